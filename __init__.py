@@ -1,0 +1,1 @@
+"""Resolvent: convex models solved by operator splitting."""

@@ -1,0 +1,1 @@
+"""Traffic equilibrium and capacity expansion."""

@@ -1,0 +1,1 @@
+"""From expression trees to a monotone inclusion, and back to values and duals."""

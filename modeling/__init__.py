@@ -1,0 +1,1 @@
+"""The language: expressions, atoms, constraints and objectives."""

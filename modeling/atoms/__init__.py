@@ -1,0 +1,1 @@
+"""The atoms of the language."""

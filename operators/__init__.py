@@ -1,0 +1,1 @@
+"""The mathematics: linear maps, functions, cones and the monotone inclusion."""

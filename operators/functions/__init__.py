@@ -1,0 +1,1 @@
+"""Convex functions with their gradients and proximal maps."""

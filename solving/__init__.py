@@ -1,0 +1,1 @@
+"""Problems, their results, and how both are shown."""
