@@ -1,1 +1,7 @@
-"""A proximal interior-point method, which finishes cone programs on which splitting stalls."""
+"""A regularised primal-dual interior-point method for cone programs given as plain arrays."""
+
+from .cost import step_cost
+from .method import iterates
+from .program import Cone, ConeProgram, Iterate
+
+__all__ = ["Cone", "ConeProgram", "Iterate", "iterates", "step_cost"]
