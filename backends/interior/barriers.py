@@ -52,13 +52,13 @@ class Barrier(ABC):
 
     def hessian_derivative(self, z: Array, dz: Array) -> Array:
         """∇³f(z)[dz], by a complex step, which unlike a difference loses no digits."""
-        return self.hessian(z + 1e-40j * dz).imag * 1e40  # type: ignore[arg-type]
+        return self.hessian(z + 1e-40j * dz).imag * 1e40
 
     def solve(self, z: Array, u: Array) -> Array:
         """∇²f(z)⁻¹ u, with the diagonal raised by its rounding error to keep the matrix regular."""
         H = self.hessian(z)
         H[:, _DIAGONAL, _DIAGONAL] *= 1 + 1e-14
-        return np.linalg.solve(H, u[:, :, None])[:, :, 0]
+        return np.asarray(np.linalg.solve(H, u[:, :, None])[:, :, 0], dtype=np.float64)
 
 
 class ExponentialBarrier(Barrier):

@@ -24,7 +24,7 @@ _LARGEST_PATTERN = 5e6
 def step_cost(program: ConeProgram) -> tuple[float, float]:
     """Estimate the operations in one Newton step, and the bytes needed to factor its matrix.
 
-    The operations are those of a scalar loop, of which a core does about 10⁹ a second. Dense arithmetic
+    The operations are those of a scalar loop, of which a core does about 5·10⁸ a second. Dense arithmetic
     is discounted to match. The estimate costs one ordering and one symbolic factorization.
     """
     form = StandardForm(program, equilibrated=False)

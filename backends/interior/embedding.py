@@ -44,7 +44,7 @@ class Point:
 
     @property
     def gap(self) -> float:
-        return self.s @ self.z + self.tau * self.kappa
+        return np.vdot(self.s, self.z) + self.tau * self.kappa
 
 
 class Residuals:

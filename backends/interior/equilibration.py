@@ -11,6 +11,8 @@ _VECTOR_WEIGHT = 0.1
 """What an entry of b, q or the diagonal of P counts for in a mean, beside an entry of A."""
 _HARMLESS_SPREAD, _BAD_SPREAD = np.log(2), np.log(8)
 """Given units that are this much worse than balanced ones are adjusted, and forgotten, respectively."""
+_OUTLIER = 1e4
+"""Given units are also adjusted if two columns' factors would differ by this much."""
 _FAR = 1e6
 """A bound above this, and this many times the program's other lengths, says nothing of the solution."""
 _INFINITE = 1e12
@@ -100,7 +102,10 @@ class _Magnitudes:
         excess = self.spread(given) - self.spread(balanced)
         if excess > _BAD_SPREAD:
             return balanced
-        return self.arithmetic(given) if excess > _HARMLESS_SPREAD else given
+        adjusted = self.arithmetic(given)
+        # A few columns in the wrong unit hardly move a mean, so look for them separately.
+        outliers = adjusted.max(initial=0) > _OUTLIER * adjusted.min(initial=np.inf)
+        return adjusted if outliers or excess > _HARMLESS_SPREAD else given
 
 
 def _length(row: Array, b: Array, loose: Mask, unconstrained: float) -> float:

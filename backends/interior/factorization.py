@@ -131,7 +131,7 @@ class _DenseFactor:
 
 
 class Structure:
-    """The layout of the factors of all matrices with one pattern, whose entries may repeat and lie in either triangle."""
+    """The layout of the factors for one pattern, whose entries may repeat and lie in either triangle."""
 
     def __init__(self, rows: Indices, columns: Indices, signs: Array) -> None:
         size = signs.size

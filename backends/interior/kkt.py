@@ -16,7 +16,7 @@ _CONE_SHARE = 1e-6
 
 
 class Layout:
-    """The matrix's pattern. Its unknowns are x, the multipliers of the explicit blocks, and their auxiliary unknowns."""
+    """The matrix's pattern, over x, the explicit blocks' multipliers and their auxiliary unknowns."""
 
     def __init__(self, form: StandardForm) -> None:
         n = form.q.size

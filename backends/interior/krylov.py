@@ -20,7 +20,7 @@ def refine(
     history: list[tuple[Array, Array]] = []
     norms = [float(np.linalg.norm(residual))]
     while norms[-1] > 1 and len(history) < _MAX_STEPS:
-        if len(norms) > 3 and norms[-1] > 0.7 * norms[-4]:
+        if len(norms) > 3 and norms[-1] > 0.7 * norms[-4]:  # Three steps have gained little.
             break
         direction = correct(residual)
         image = apply(direction)

@@ -23,7 +23,8 @@ _POOR_SOLVE = 100.0
 """A solve that misses its tolerance by this factor is tried again with another pair."""
 _RAY = 100.0
 """The ratio κ / τ from which the point is read as a ray."""
-_NEGLIGIBLE = (1e-14, 1e-14, 1e-20)
+_NEGLIGIBLE = (1e-14, 1e-14, 1e-24)
+"""Levels of the primal residual, the dual residual and the gap at which nothing is left to gain."""
 _PATIENCE = 30
 """The iteration ends when this many steps have not halved any of its errors."""
 _MAX_STEPS = 400

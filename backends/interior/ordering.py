@@ -115,8 +115,12 @@ def analyse(size: int, rows: Indices, columns: Indices) -> Ordering:
     longest = counts.copy()
     _raise_to_descendants(parent, longest)
     ranking = np.argsort(longest, kind="stable")
+    longest_child = np.zeros(size, dtype=np.int64)
+    np.maximum.at(longest_child, parent[parent >= 0], counts[parent >= 0])
     order[:head], counts = order[ranking], counts[ranking]
 
     remaining = size - np.arange(head)
-    full = np.flatnonzero((counts >= _TAIL_DENSITY * remaining) & (remaining >= _SMALLEST_TAIL))
+    # A long column that no long column updates is cheap in the head, and would only widen the tail.
+    fill = np.minimum(counts, longest_child[ranking])
+    full = np.flatnonzero((fill >= _TAIL_DENSITY * remaining) & (remaining >= _SMALLEST_TAIL))
     return Ordering(np.argsort(order), counts[: full[0]] if full.size else counts)

@@ -55,7 +55,7 @@ class Iterate:
     z: Array
     """Multipliers of the bounds on x, with the same signs."""
     slacks: tuple[Array, ...]
-    """For each `Cone`, a point inside it near Gx + h."""
+    """For each `Cone`, a point inside it near Gx + h, or for "psd" near its symmetric part."""
     duals: tuple[Array, ...]
     """For each `Cone`, a point inside its dual."""
     ray: bool

@@ -91,7 +91,7 @@ class SchurComplement:
                 dense = self.matrices[start:stop].toarray().reshape(-1, self.order, self.order)
                 images = root[k].T @ (root[k] @ dense @ root[k].T) @ root[k]
                 products = (self.matrices[first:stop] @ images.reshape(stop - start, -1).T).T
-                packed = products[np.tri(*products.shape, start - first, dtype=bool)]
+                packed = products[np.tri(stop - start, stop - first, start - first, dtype=bool)]
                 out[position : position + packed.size] = packed
                 position += packed.size
         return out

@@ -106,6 +106,15 @@ def test_units_do_not_matter(cost, quadratic):
     assert p.A @ (c * last.x) == pytest.approx(last.rows / r, abs=1e-8)
 
 
+def test_one_variable_in_a_wrong_unit_that_no_row_mentions():
+    p = random_program(81, quadratic=True, m=3, n=18)
+    c = np.ones(18)
+    c[np.flatnonzero((abs(p.A).sum(axis=0) == 0) & (p.x_lower < p.x_upper))] = 1e-8
+    P = c[:, None] * p.P.toarray() * c
+    *_, last = iterates(program(c * p.q, p.A, p.lower, p.upper, p.x_lower / c, p.x_upper / c, P))
+    assert objective(p, c * last.x) == pytest.approx(objective(p, solve(p).x), rel=1e-8)
+
+
 def test_huge_bounds_act_like_none():
     p = random_program(4, quadratic=True)
     names = ("lower", "upper", "x_lower", "x_upper")
