@@ -1,1 +1,22 @@
-"""Convex functions with their gradients and proximal maps."""
+"""Convex functions and monotone operators, with their gradients and proximal maps."""
+
+from .base import Function, Grouped, Monotone
+from .blocks import Block, Blocks
+from .budget import Budget
+from .calculus import Chained, Inverse, Moved, Stretched, Tilted, moved
+from .cones import Cone, ExponentialCone, PowerCone, SecondOrderCone
+from .custom import Custom, Resolvent
+from .entropies import LogSumExp, RelativeEntropy
+from .infimal import InfimalConvolution
+from .norms import Ball1, Ball2, Norm2, NormInf, SumLargest
+from .quadratic import Quadratic
+from .separable import Separable
+from .spectral import Eigenvalues, SingularValues, SymmetricMatrices
+from .variation import TotalVariation
+
+__all__ = [
+    "Ball1", "Ball2", "Block", "Blocks", "Budget", "Chained", "Cone", "Custom", "Eigenvalues",
+    "ExponentialCone", "Function", "Grouped", "InfimalConvolution", "Inverse", "LogSumExp", "Monotone", "Moved", "Norm2", "NormInf",
+    "PowerCone", "Quadratic", "RelativeEntropy", "Resolvent", "SecondOrderCone", "Separable", "SingularValues",
+    "Stretched", "SumLargest", "SymmetricMatrices", "Tilted", "TotalVariation", "moved",
+]  # fmt: skip

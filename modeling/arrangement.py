@@ -1,0 +1,213 @@
+"""Nodes that only move entries about: indexing, reshaping, broadcasting and stacking."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..operators.arrays import Indices
+from ..operators.linear import LinearMap, Selection
+from ..operators.vectors import counting
+from .data import Shape
+from .expression import Call, Expression
+from .leaves import Constant, as_expression
+from .nodes import Alias, Linear
+from .tree import Evaluator, as_dense
+
+
+def positions(shape: Shape) -> Indices:
+    """An array of that shape that holds each entry's row-major position."""
+    return counting(math.prod(shape)).reshape(shape)
+
+
+class Gather(Linear):
+    """The entries of the operand at the given row-major positions."""
+
+    def __init__(self, operand: Expression, picked: Indices, written: Call) -> None:
+        super().__init__(picked.shape, operand)
+        self.picked, self.written = picked, written
+        self.follow(operand)
+
+    def call(self) -> Call:
+        return self.written
+
+    def linear_map(self, value_of: Evaluator) -> LinearMap:
+        return Selection(self.picked.ravel(), self.operand.size)
+
+    def evaluate(self, values: list[Any]) -> Any:
+        return np.ravel(as_dense(values[0]))[self.picked]
+
+
+class Index(Gather):
+    """x[key], for any key that NumPy takes."""
+
+    def __init__(self, operand: Expression, key: Any) -> None:
+        if not isinstance(key, int | slice):
+            key = tuple(map(_own_key, key)) if isinstance(key, tuple) else _own_key(key)
+        try:
+            picked = positions(operand.shape)[key]
+        except IndexError as error:
+            raise IndexError(f"Cannot index {operand}, of shape {operand.shape}: {error}") from None
+        super().__init__(operand, picked, Call("index", (operand, key)))
+
+
+def _own_key(key: Any) -> Any:
+    if isinstance(key, Expression):
+        raise TypeError(f"An index must be made of integers, slices or masks, not the expression {key}.")
+    if isinstance(key, list | range) or getattr(key, "ndim", 0):
+        return np.array(key) if len(key) else np.empty(np.shape(key), dtype=int)
+    return key
+
+
+def broadcast_shape(*items: Expression) -> Shape:
+    """The shape to which NumPy would broadcast. A vector against a column is warned of."""
+    shapes = {item.shape for item in items} - {()}
+    if len(shapes) <= 1:
+        return shapes.pop() if shapes else ()
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = " and ".join(f"{item.shape} of {item}" for item in items)
+        raise ValueError(f"The shapes {listed} cannot be broadcast together.") from None
+    for n in (s[0] for s in shapes if len(s) == 1 and s[0] > 1 and (s[0], 1) in shapes):
+        message = f"The shapes {(n,)} and {(n, 1)} broadcast to {shape}. If a vector was meant, flatten the column."
+        warnings.warn(message, stacklevel=4)
+    return shape
+
+
+def spread(x: Expression, shape: Shape) -> Expression:
+    """x broadcast to the shape."""
+    if x.shape == shape:
+        return x
+    return Gather(x, np.broadcast_to(positions(x.shape), shape), Call("broadcast", (x, shape)))
+
+
+def broadcast_to(x: Any, shape: Any) -> Expression:
+    """x repeated to fill a shape, as in NumPy."""
+    return spread(as_expression(x), tuple(int(n) for n in np.atleast_1d(shape)))
+
+
+def reshape(x: Any, shape: Any, order: str | None = "C") -> Expression:
+    """x in another shape. The default order is row-major, as in NumPy."""
+    x = as_expression(x)
+    if order not in ("C", "F", None):
+        raise ValueError(f"order must be 'C' or 'F', not {order!r}.")
+    try:
+        picked = positions(x.shape).reshape(shape, order="F" if order == "F" else "C")
+    except (TypeError, ValueError):
+        raise ValueError(f"Cannot reshape {x}, of shape {x.shape}, into {shape}.") from None
+    written = Call("reshape", (x, picked.shape), {"order": order or "C"})
+    return Gather(x, picked, written) if order == "F" else Alias(written, x, picked.shape)
+
+
+def vec(x: Any, order: str | None = "F") -> Expression:
+    """The entries of x as a vector, column by column unless `order` is "C"."""
+    return reshape(x, -1, order or "F")
+
+
+def squeeze(x: Any, axis: Any = None) -> Expression:
+    """x without its axes of length one."""
+    x = as_expression(x)
+    return reshape(x, positions(x.shape).squeeze(axis).shape)
+
+
+def transpose(x: Any, axes: Any = None) -> Expression:
+    """x with its axes reversed, or in the given order."""
+    x = as_expression(x)
+    if x.ndim < 2:
+        return x
+    if isinstance(x, Constant) and axes is None:
+        return Constant(x.data.T)
+    return Gather(x, positions(x.shape).transpose(axes), Call("transpose", (x,), {"axes": axes} if axes else {}))
+
+
+class Concatenation(Expression):
+    """The row-major entries of the arguments, one argument after another."""
+
+    def __init__(self, items: list[Expression]) -> None:
+        super().__init__((sum(item.size for item in items),), *items)
+        self.nonneg, self.nonpos = all(i.nonneg for i in items), all(i.nonpos for i in items)
+        self.derive(True, True, (1,) * len(items))
+
+    def call(self) -> Call:
+        return Call("concatenation", (list(self.args),))
+
+    def evaluate(self, values: list[Any]) -> Any:
+        return np.concatenate([np.ravel(as_dense(value)) for value in values])
+
+    def fault(self) -> str:
+        return "it stacks convex entries with concave ones"
+
+
+class _Stacked(Gather):
+    fault = Concatenation.fault  # type: ignore[assignment]
+
+
+def joined(name: str, arrange: Callable[[list[Indices]], Indices], items: Iterable[Any], **options: Any) -> Expression:
+    """The items, laid out as `arrange` lays out arrays of their shapes."""
+    parts = [as_expression(item) for item in items]
+    if not parts:
+        raise ValueError(f"{name} needs at least one expression.")
+    whole = Concatenation(parts)
+    everything, blocks, start = counting(whole.size), [], 0
+    for part in parts:
+        blocks.append(everything[start : start + part.size].reshape(part.shape))
+        start += part.size
+    try:
+        return _Stacked(whole, arrange(blocks), Call(name, (parts,), options))
+    except ValueError as error:
+        shapes = ", ".join(str(part.shape) for part in parts[:8])
+        raise ValueError(f"{name} cannot join the shapes {shapes}: {error}.") from None
+
+
+def hstack(items: Iterable[Any]) -> Expression:
+    """Expressions side by side."""
+    return joined("hstack", np.hstack, items)
+
+
+def vstack(items: Iterable[Any]) -> Expression:
+    """Expressions one above the other."""
+    return joined("vstack", np.vstack, items)
+
+
+def concatenate(items: Iterable[Any], axis: int | None = 0) -> Expression:
+    """Expressions joined along an axis that they have."""
+    return joined("concatenate", lambda blocks: np.concatenate(blocks, axis), items, axis=axis)
+
+
+def stack(items: Iterable[Any], axis: int = 0) -> Expression:
+    """Expressions of one shape joined along a new axis."""
+    return joined("stack", lambda blocks: np.stack(blocks, axis), items, axis=axis)
+
+
+def bmat(rows: Iterable[Iterable[Any]]) -> Expression:
+    """A block matrix, from a list of rows of blocks."""
+    return vstack([hstack(row) for row in rows])
+
+
+def side_by_side(*items: Any) -> Expression:
+    """A matrix with a row for each entry and a column for each item, after broadcasting."""
+    parts = [as_expression(item) for item in items]
+    shape = broadcast_shape(*parts)
+    return stack([reshape(spread(part, shape), -1) for part in parts], axis=1)
+
+
+def reduction(x: Expression, axis: Any, keepdims: bool) -> tuple[Indices, Shape]:
+    """The positions of x with a row for each entry of a reduction along `axis`, and the reduction's shape."""
+    if axis is None:
+        return counting(x.size)[None], (1,) * x.ndim if keepdims else ()
+    try:
+        axes = np.lib.array_utils.normalize_axis_tuple(axis, x.ndim)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Bad axis for {x}, of shape {x.shape}: {error}.") from None
+    kept = [k for k in range(x.ndim) if k not in axes]
+    shape = tuple(1 if k in axes else n for k, n in enumerate(x.shape) if keepdims or k in kept)
+    table = positions(x.shape).transpose(*kept, *axes)
+    return table.reshape(math.prod(shape), math.prod(x.shape[k] for k in axes)), shape
+
+
+def axis_options(axis: Any, keepdims: bool) -> dict[str, Any]:
+    """The options that differ from their defaults."""
+    return ({} if axis is None else {"axis": axis}) | ({"keepdims": True} if keepdims else {})

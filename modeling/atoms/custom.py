@@ -1,0 +1,118 @@
+"""Atoms that users define: by a gradient, by a proximal map, or by infimal convolution."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...operators.arrays import Array
+from ...operators.functions import Custom, Function, InfimalConvolution
+from ..constraints import Constraint
+from ..expression import Call, Expression, Values
+from ..leaves import Variable, as_expression
+from ..nodes import Atom, Piece, alone
+from ..tree import Evaluator
+from ..weights import weigh
+
+
+class _CustomAtom(Atom):
+    def __init__(self, definition: "CustomFunction", x: Expression) -> None:
+        super().__init__((), x)
+        self.definition, self.name = definition, definition.name
+        self.declare(0, smooth=definition.gradient is not None)
+        self.conic = self.constant
+
+    def numeric(self, *values: Array) -> Any:
+        return self.definition.value(np.array(values[0], dtype=float))
+
+    def piece(self, value_of: Values) -> Piece:
+        own, x = self.definition, self.args[0]
+        return alone(lambda weight: Custom(x.shape, weight, own.value, own.gradient, own.prox, own.lipschitz), x)
+
+    def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]]:
+        if not self.smooth:
+            raise ValueError(
+                f"{self} is known only by its prox, so it can be a term of the objective, "
+                "but cannot stand in a constraint or inside another atom."
+            )
+        t = Variable()
+        return t, [self <= t]
+
+
+class CustomFunction:
+    """A convex function of your own. Calling it on an affine expression gives a scalar atom.
+
+    Args:
+        value: Takes an array of the argument's shape, and returns the function's value.
+        gradient: Takes such an array, and returns the gradient.
+        prox: Takes an array v and a step t, and returns the x that minimises t f(x) + ½ ‖x - v‖².
+        lipschitz: A Lipschitz constant of the gradient. Without one, methods search for their steps.
+        name: How the atom is printed.
+    """
+
+    def __init__(
+        self,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Array] | None = None,
+        *,
+        prox: Callable[[Array, float], Array] | None = None,
+        lipschitz: float | None = None,
+        name: str = "custom",
+    ) -> None:
+        if gradient is None and prox is None:
+            raise ValueError("A custom function needs a gradient or a prox.")
+        for label, item in (("value", value), ("gradient", gradient), ("prox", prox)):
+            if not callable(item) and (item is not None or label == "value"):
+                raise TypeError(f"{label} must be callable, not {type(item).__name__}.")
+        if lipschitz is not None and not 0 < lipschitz < np.inf:
+            raise ValueError(f"lipschitz must be positive and finite, not {lipschitz}.")
+        self.value, self.gradient, self.prox, self.lipschitz, self.name = value, gradient, prox, lipschitz, name
+
+    def __call__(self, x: Any) -> Expression:
+        return _CustomAtom(self, as_expression(x))
+
+
+def _function(term: Expression, t: Variable, weight: float, value_of: Evaluator, name: str) -> Function:
+    """The function of t that `term` is."""
+    ends = weigh(term, weight, value_of) if term.size == 1 and term.convex else []
+    piece = ends[0][0].piece(value_of) if len(ends) == 1 and isinstance(ends[0][0], Atom) else None
+    if piece is None or piece.argument is not t:
+        raise ValueError(f"{name} must give a weighted convex atom of its argument itself, but gives {term}.")
+    return piece.function(np.abs(np.broadcast_to(ends[0][1], ends[0][0].size)))
+
+
+class _InfimalConvolution(Atom):
+    name = "inf_conv"
+
+    def __init__(self, h: Callable[[Expression], Expression], l: Callable[[Expression], Expression], x: Expression):
+        self.t = Variable(x.shape, name="t")
+        self.h, self.l = as_expression(h(self.t)), as_expression(l(self.t))
+        self.lifted = self.h + l(x - self.t)
+        super().__init__((), x, *self.h.parameters(), *self.l.parameters())
+        self.declare(*[0] * len(self.args), nonneg=self.h.nonneg, smooth=True)
+        if len(self.args) == 1:
+            self._function(1.0, Evaluator())
+
+    def _function(self, weight: float, value_of: Any) -> Function:
+        h, l = (_function(term, self.t, weight, value_of, name) for term, name in ((self.h, "h"), (self.l, "l")))
+        joint = InfimalConvolution.of(h, l) if l.is_quadratic else None
+        if joint is None or not joint.modulus > 0:
+            raise ValueError(f"l must be a strongly convex quadratic, such as rv.sum_squares, but it is {self.l}.")
+        return joint
+
+    def call(self) -> Call:
+        return Call(self.name, (self.h, self.l, self.args[0]))
+
+    def numeric(self, *values: Array) -> Any:
+        return self._function(1.0, Evaluator()).value(np.ravel(values[0]).astype(float))
+
+    def piece(self, value_of: Values) -> Piece:
+        return alone(lambda weight: self._function(weight, value_of), self.args[0])
+
+    def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]]:
+        return self.lifted, []
+
+
+def inf_conv(h: Callable[[Expression], Expression], l: Callable[[Expression], Expression], x: Any) -> Expression:
+    """(h □ l)(x), the least h(t) + l(x - t). h gives a weighted atom, and l a strongly convex quadratic."""
+    return _InfimalConvolution(h, l, as_expression(x))

@@ -1,0 +1,187 @@
+"""Vector norms and total variation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...operators.arrays import Array
+from ...operators.functions import Ball1, Ball2, Function, Norm2, NormInf
+from ..arrangement import axis_options, concatenate, reduction, reshape
+from ..cones import SOC, PowCone3D
+from ..constraints import Box, Constraint, Membership
+from ..expression import Call, Expression, Values
+from ..leaves import Constant, Variable, as_expression
+from ..nodes import Alias, Family, Piece, slope_of
+from . import affine, reductions
+from .elementwise import Lifted
+from .piecewise import abs
+from .reductions import Reduction
+
+Sublevel = tuple[Constraint, Callable[[Array], Array]] | None
+
+
+def _balls(weights: Array, width: int, radii: Array, kind: type[Ball1 | Ball2]) -> Function:
+    return kind(radii, width)
+
+
+def ball(kind: type[Ball1 | Ball2], grouped: Expression, radii: Array) -> Sublevel:
+    """Each group lies in a ball. The multiplier of norm ≤ radius is the dual norm of the normal vector."""
+    if not grouped.is_affine():
+        return None
+    width = grouped.size // radii.size
+    constraint = Membership(Piece(Family(_balls, width, (kind,)), grouped, (radii,)))
+    return constraint, lambda normal: kind(radii, width).dual_norms(normal.reshape(-1, width))
+
+
+class _Norm(Reduction):
+    def __init__(self, x: Any, axis: Any, keepdims: bool, *parameters: Any) -> None:
+        super().__init__(x, axis, keepdims, *parameters)
+        self.declare(slope_of(self.x), nonneg=True)
+
+
+def _of_nothing(x: Expression, axis: Any, keepdims: bool) -> Expression:
+    return Constant(np.zeros(reduction(x, axis, keepdims)[1]))
+
+
+class _Norm1(Alias):
+    def __init__(self, x: Expression, axis: Any, keepdims: bool) -> None:
+        body = affine.sum(x if x.nonneg and not x.is_affine() else abs(x), axis, keepdims)
+        super().__init__(Call("norm1", (x,), axis_options(axis, keepdims)), body)
+        self.x, self.axis = x, axis
+
+    def sublevel(self, level: Array, value_of: Values) -> Sublevel:
+        return ball(Ball1, _Norm2(self.x, self.axis, False).grouped(), level) if self.x.size else None
+
+
+def norm1(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
+    """The sum of magnitudes."""
+    return _Norm1(as_expression(x), axis, keepdims)
+
+
+class _Norm2(_Norm):
+    name = "pnorm"
+
+    def call(self) -> Call:
+        plain = self.x.ndim < 2 or self.axis is not None
+        return Call("norm" if plain else "pnorm", (self.x, 2), axis_options(self.axis, self.keepdims))
+
+    def of_rows(self, rows: Array) -> Array:
+        return np.linalg.norm(rows, axis=1)
+
+    def piece(self, value_of: Values) -> Piece:
+        return Piece(Family(Norm2, self.width), self.grouped())
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        t = Variable(self.shape)
+        return t, [SOC(reshape(t, -1), self.rows(), axis=1)]
+
+    def sublevel(self, level: Array, value_of: Values) -> Sublevel:
+        return ball(Ball2, self.grouped(), level)
+
+    def squared(self) -> Expression:
+        from .quadratic import sum_squares
+
+        return sum_squares(self.x, self.axis, self.keepdims)
+
+
+class _NormInf(_Norm):
+    name = "norm_inf"
+
+    def of_rows(self, rows: Array) -> Array:
+        return np.abs(rows).max(axis=1)
+
+    def piece(self, value_of: Values) -> Piece:
+        return Piece(Family(NormInf, self.width), self.grouped())
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        (t, column), rows, x = self.bound(), self.rows(), self.x
+        sides = [rows, -rows] if x.is_affine() else [rows if x.nonneg else -rows]
+        return t, [side <= column for side in sides]
+
+    def sublevel(self, level: Array, value_of: Values) -> Sublevel:
+        if not self.x.is_affine():
+            return None
+        radii, width = np.repeat(level, self.width), self.width
+        return Box(self.grouped(), -radii, radii), lambda normal: np.abs(normal).reshape(-1, width).sum(axis=1)
+
+
+def norm_inf(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
+    """The largest magnitude."""
+    x = as_expression(x)
+    return _NormInf(x, axis, keepdims) if x.size else _of_nothing(x, axis, keepdims)
+
+
+class _PNorm(Reduction):
+    name = "pnorm"
+
+    def of_rows(self, rows: Array) -> Array:
+        p = self.parameters[0]
+        return np.sum((np.abs(rows) if p > 1 else rows) ** p, axis=1) ** (1 / p)
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        (t, column), x, p = self.bound(), self.rows(), self.parameters[0]
+        shares = Variable(x.shape)
+        if p > 1:
+            cones = PowCone3D(shares, column, x, 1 / p)
+        else:
+            cones = PowCone3D(x, column, shares, p) if p > 0 else PowCone3D(shares, x, column, 1 / (1 - p))
+        return t, [cones, affine.sum(shares, axis=1, keepdims=True) == column]
+
+
+def pnorm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expression:
+    """(Σ |x|ᵖ)^(1/p) over the entries; for p < 1 it is concave, on x ≥ 0."""
+    x = as_expression(x)
+    if p in ("inf", "Inf", np.inf):
+        return norm_inf(x, axis, keepdims)
+    if isinstance(p, str) or not np.isfinite(float(p)) or p == 0:
+        raise ValueError(f"A norm's p must be a number other than 0, 'inf', 'fro' or 'nuc', not {p!r}.")
+    if p == 1 or not x.size:
+        return norm1(x, axis, keepdims)
+    if p == 2:
+        return _Norm2(x, axis, keepdims)
+    atom = _PNorm(x, axis, keepdims, float(p))
+    atom.sense = 1 if p > 1 else -1
+    atom.declare(slope_of(x) if p > 1 else 1, nonneg=True)
+    return atom
+
+
+def norm2(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
+    """`norm(x, 2)`."""
+    return norm(x, 2, axis, keepdims)
+
+
+def norm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expression:
+    """The p-norm of a vector, or along an axis. For a whole matrix p is 1, 2, "inf", "fro" or "nuc", as in NumPy."""
+    from .spectral import normNuc, sigma_max
+
+    x = as_expression(x)
+    if p == "nuc":
+        return normNuc(x)
+    if p == "fro" or axis is not None or x.ndim != 2:
+        return pnorm(x, 2 if p == "fro" else p, axis, keepdims)
+    if p == 2:
+        return pnorm(x, 2) if 1 in x.shape else sigma_max(x)
+    if p not in (1, "inf", "Inf", np.inf):
+        raise ValueError(f"The norm of a matrix takes p = 1, 2, 'inf', 'fro' or 'nuc', not {p!r}; see rv.pnorm.")
+    return reductions.max(norm1(x, axis=0 if p == 1 else 1))
+
+
+def mixed_norm(X: Any, p: Any = 2, q: Any = 1) -> Expression:
+    """The q-norm of the p-norms of the rows."""
+    return pnorm(pnorm(X, p, axis=1), q)
+
+
+def tv(x: Any, *channels: Any) -> Expression:
+    """Total variation: of a vector, Σ |xᵢ₊₁ - xᵢ|; of images, the isotropic one, joint over the channels."""
+    images = [as_expression(item) for item in (x, *channels)]
+    x = images[0]
+    if x.ndim not in (1, 2) or any(image.shape != x.shape or x.ndim == 1 for image in images[1:]):
+        raise ValueError(f"tv takes a vector, or matrices of one shape, not {[image.shape for image in images]}.")
+    if min(x.shape) < 2:
+        return 0 * affine.sum(x)
+    if x.ndim == 1:
+        return Alias(Call("tv", (x,)), norm1(affine.diff(x)))
+    gradients = [affine.ImageGradient(image) for image in images]
+    stacked = concatenate(gradients, axis=2) if channels else gradients[0]
+    return Alias(Call("tv", tuple(images)), affine.sum(_Norm2(stacked, 2, False)))

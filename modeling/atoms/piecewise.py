@@ -1,0 +1,127 @@
+"""Entrywise atoms that are piecewise linear."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ...operators.arrays import Array
+from ...operators.functions import Function, Separable
+from ..arrangement import broadcast_shape, spread
+from ..constraints import Box, Constraint
+from ..expression import Call, Expression, Values
+from ..leaves import Variable, as_expression
+from ..nodes import Alias, Atom, Family, Piece, slope_of
+
+
+def _kinks(weights: Array, width: int, left: Array, right: Array) -> Function:
+    return Separable(weights.size, left=weights * left, right=weights * right)
+
+
+KINK = Family(_kinks)
+
+
+class Kink(Atom):
+    """max(left x, right x), with left ≤ 0 ≤ right."""
+
+    def __init__(self, name: str, x: Expression, left: float, right: float) -> None:
+        super().__init__(x.shape, x)
+        self.name, self.left, self.right = name, left, right
+        self.declare(1 if left == 0 else -1 if right == 0 else slope_of(x), nonneg=True)
+
+    def numeric(self, *values: Array) -> Any:
+        return np.maximum(self.left * values[0], self.right * values[0]) + 0.0
+
+    def piece(self, value_of: Values) -> Piece:
+        return Piece(KINK, self.args[0], (self.left, self.right))
+
+    def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]]:
+        t, x = Variable(self.shape), self.args[0]
+        return t, [t >= slope * x if slope else t >= 0 for slope in self._active_slopes()]
+
+    def _active_slopes(self) -> list[float]:
+        """Both slopes, or just the one that a curved argument's sign leaves."""
+        x = self.args[0]
+        if x.is_affine() or 0 in (self.left, self.right):
+            return [self.left, self.right]
+        return [self.right if x.nonneg else self.left]
+
+    def sublevel(self, level: Array, value_of: Values) -> tuple[Constraint, Callable[[Array], Array]] | None:
+        if self.name != "abs" or not self.args[0].is_affine():
+            return None
+        return Box(self.args[0], -level, level), np.abs
+
+
+def abs(x: Any) -> Expression:
+    """|x|."""
+    return Kink("abs", as_expression(x), -1.0, 1.0)
+
+
+def pos(x: Any) -> Expression:
+    """max(x, 0)."""
+    return Kink("pos", as_expression(x), 0.0, 1.0)
+
+
+def neg(x: Any) -> Expression:
+    """max(-x, 0)."""
+    return Kink("neg", as_expression(x), -1.0, 0.0)
+
+
+def scalene(x: Any, alpha: float, beta: float) -> Expression:
+    """alpha pos(x) + beta neg(x), for alpha, beta ≥ 0."""
+    x = as_expression(x)
+    if not (alpha >= 0 and beta >= 0):
+        raise ValueError(f"scalene needs alpha, beta >= 0, but they are {alpha} and {beta}.")
+    return Alias(Call("scalene", (x, alpha, beta)), Kink("scalene", x, -float(beta), float(alpha)))
+
+
+class _Maximum(Atom):
+    name = "maximum"
+
+    def __init__(self, items: list[Expression]) -> None:
+        shape = broadcast_shape(*items)
+        super().__init__(shape, *(spread(item, shape) for item in items))
+        signs = {"nonneg": any(i.nonneg for i in items), "nonpos": all(i.nonpos for i in items)}
+        self.declare(*[1] * len(items), **signs)
+
+    def numeric(self, *values: Array) -> Any:
+        return reduce(np.maximum, values)
+
+    def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]]:
+        t = Variable(self.shape)
+        return t, [t >= arg for arg in self.args]
+
+
+def maximum(first: Any, second: Any, *others: Any) -> Expression:
+    """The entrywise maximum of two or more expressions."""
+    items = [as_expression(item) for item in (first, second, *others)]
+    plain = _Maximum(items)
+    base, other = items[:2] if items[0].constant or not items[1].is_affine() else items[1::-1]
+    if others or plain.constant or not base.is_affine() or not other.convex:
+        return plain
+    if base.constant and not np.isfinite(_present_value(base)).all():
+        return plain
+    body = pos(other) if base.nonneg and base.nonpos and other.shape == plain.shape else pos(other - base) + base
+    result = Alias(Call("maximum", plain.args), body, nonneg=plain.nonneg)
+    result.nonpos = plain.nonpos
+    return result
+
+
+def _present_value(constant: Expression) -> Array:
+    value = constant.value
+    return np.zeros(()) if value is None else value.data if hasattr(value, "nnz") else value
+
+
+def minimum(first: Any, second: Any, *others: Any) -> Expression:
+    """The entrywise minimum of two or more expressions."""
+    items = tuple(as_expression(item) for item in (first, second, *others))
+    body = -maximum(*(-item for item in items))
+    return Alias(Call("minimum", tuple(spread(item, body.shape) for item in items)), body)
+
+
+def unwrap_kink(x: Expression) -> Kink | None:
+    """The kink that x is under any other names, if it has unit slopes."""
+    while isinstance(x, Alias) and x.operand.shape == x.shape:
+        x = x.operand
+    return x if isinstance(x, Kink) and x.name in ("abs", "pos", "neg") else None

@@ -1,0 +1,211 @@
+"""Quadratic atoms, and the matrix product that may be one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...operators.arrays import Array, Matrix
+from ...operators.functions import Ball2, Quadratic
+from ...operators.linear import dense
+from ...operators.monotonicity import is_definite, least_eigenvalue, rounding_allowance
+from ..arithmetic import MatMul
+from ..arrangement import Gather, axis_options, bmat, reduction, reshape
+from ..cones import PSD, RotatedSOC, require_square
+from ..constraints import Constraint
+from ..expression import Call, Expression, Values
+from ..leaves import Constant, Parameter, Variable, as_expression
+from ..nodes import Alias, Atom, Piece, alone, slope_of
+from . import affine
+from .elementwise import Lifted, square
+from .norms import Sublevel, ball
+from .spectral import symmetric_unknown
+
+_DENSE_ORDER = 2000
+
+
+def _squared_ball(rows: Expression, level: Array) -> Sublevel:
+    found = ball(Ball2, rows, np.sqrt(level)) if np.all(level > 0) else None
+    if found is None:
+        return None
+    dual: Callable[[Array], Array] = found[1]
+    return found[0], lambda normal: dual(normal) / (2 * np.sqrt(level))
+
+
+class _SumSquares(Alias):
+    def __init__(self, x: Expression, axis: Any, keepdims: bool) -> None:
+        super().__init__(Call("sum_squares", (x,), axis_options(axis, keepdims)), affine.sum(square(x), axis, keepdims))
+        self.x, self.axis = x, axis
+
+    def _rows(self) -> Expression:
+        return Gather(self.x, reduction(self.x, self.axis, False)[0], Call("groups", (self.x,)))
+
+    def epigraph(self, value_of: Values) -> Lifted | None:
+        if not self.x.is_affine():
+            return None
+        t = Variable(self.shape)
+        return t, [RotatedSOC(reshape(t, -1), 0.5, self._rows(), axis=1)]
+
+    def sublevel(self, level: Array, value_of: Values) -> Sublevel:
+        return _squared_ball(self._rows(), level) if self.x.size else None
+
+
+def sum_squares(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
+    """The sum of squares."""
+    return _SumSquares(as_expression(x), axis, keepdims)
+
+
+class _QuadOverLin(Atom):
+    name = "quad_over_lin"
+
+    def numeric(self, *values: Array) -> Any:
+        total = np.sum(values[0] ** 2)
+        return total / values[1] if total else 0.0
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        t, (x, y) = Variable(), self.args
+        return t, [RotatedSOC(t, reshape(y, ()) / 2, reshape(x, -1))]
+
+
+def quad_over_lin(x: Any, y: Any) -> Expression:
+    """Σ x² / y, for a scalar y > 0."""
+    x, y = as_expression(x), as_expression(y)
+    if y.size != 1:
+        raise ValueError(f"The divisor of quad_over_lin must be a scalar, but {y} has shape {y.shape}.")
+    if y.constant and y.nonneg:
+        return Alias(Call("quad_over_lin", (x, y)), sum_squares(x) / y, ())
+    atom = _QuadOverLin((), x, y)
+    atom.declare(slope_of(x), -1, nonneg=True)
+    return atom
+
+
+def _root(P: Matrix) -> Matrix:
+    """An R with RᵀR = P, up to rounding."""
+    if isinstance(P, np.ndarray) or P.shape[0] <= _DENSE_ORDER:
+        values, vectors = np.linalg.eigh(dense(P))
+        kept = values > 1e-15 * values[-1]
+        kept[-1] = True
+        return (vectors[:, kept] * np.sqrt(np.maximum(values[kept], 0))).T
+    import qdldl
+
+    identity = sp.eye_array(P.shape[0])
+    L, d, order = qdldl.Solver(sp.csc_matrix(P + 2 * rounding_allowance(P) * identity)).factors()
+    return sp.csr_array(sp.diags_array(np.sqrt(np.abs(d))) @ (identity + L).T)[:, np.argsort(order)]
+
+
+class _QuadForm(Atom):
+    name = "quad_form"
+
+    def __init__(self, x: Expression, P: Expression, sense: int, reason: str = "") -> None:
+        super().__init__((), x, P)
+        self.sense, self.reason = sense, reason
+        self.declare(1 if x.nonneg and P.nonneg else 0, 0, nonneg=sense > 0, nonpos=sense < 0, smooth=True)
+
+    def fault(self) -> str:
+        return self.reason or super().fault()
+
+    def evaluate(self, values: list[Any]) -> Any:
+        x = np.ravel(values[0])
+        return x @ (values[1] @ x)
+
+    def _matrix(self, value_of: Any) -> Matrix:
+        P = value_of.stored(self.args[1])
+        return P if self.sense > 0 else -P
+
+    def piece(self, value_of: Values) -> Piece:
+        return alone(lambda weight: Quadratic(self._matrix(value_of), 2 * weight), self.args[0])
+
+    def _rooted(self, value_of: Values) -> Expression:
+        return MatMul(Constant(_root(self._matrix(value_of))), reshape(self.args[0], -1))
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        t = Variable()
+        return self.sense * t, [RotatedSOC(t, 0.5, self._rooted(value_of))]
+
+    def sublevel(self, level: Array, value_of: Values) -> Sublevel:
+        return _squared_ball(self._rooted(value_of), level) if self.sense > 0 else None
+
+
+def _semidefinite_part(P: Constant, assume_PSD: bool) -> tuple[Constant, int, str]:
+    """P without what rounding did to it; 1 or -1 if it is semidefinite, and else 0 with the reason."""
+    S = P.data
+    allowance = rounding_allowance(S, P.rounding) + 1e-300
+    if not np.isfinite(allowance):
+        raise ValueError("The matrix of quad_form has infinite entries.")
+    if (skew := abs(S - S.T).max()) > max(allowance, 1e-8 * abs(S).max()):
+        raise ValueError(f"The matrix of quad_form must be symmetric, but differs from its transpose by {skew:.3g}.")
+    if skew:
+        P = Constant((S + S.T) / 2)
+    S = P.data
+    if assume_PSD:
+        return P, 1, ""
+    for sense in (1, -1):
+        if is_definite(sense * S, rounding_allowance(S) + 1e-300):
+            return P, sense, ""
+        if is_definite(sense * S, allowance):  # as far as a short float can tell
+            if not isinstance(S, np.ndarray) and S.shape[0] > _DENSE_ORDER:
+                return Constant(S + sense * allowance * sp.eye_array(S.shape[0])), sense, ""
+            R = _root(sense * S)
+            return Constant(sense * R.T @ R), sense, ""
+    least, most = least_eigenvalue(S), -least_eigenvalue(-S)
+    return P, 0, f"its matrix is indefinite, with the eigenvalues {least:.6g} and {most:.6g}"
+
+
+def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
+    """xᵀ P x, for a symmetric P that is semidefinite up to the rounding of its type."""
+    x, P = as_expression(x), as_expression(P)
+    if P.shape != (x.size, x.size) or max(x.shape, default=1) != x.size:
+        raise ValueError(f"quad_form needs a vector and a square matrix of its length, not {x.shape} and {P.shape}.")
+    written = Call("quad_form", (x, P))
+    if x.constant:
+        return Alias(written, MatMul(MatMul(reshape(x, -1), P), reshape(x, -1)))
+    if not P.constant:
+        return _QuadForm(x, P, 0, "both of its arguments hold variables")
+    if not isinstance(P, Constant) and not P.parameters():
+        P = Constant(P.value)
+    if not isinstance(P, Constant):
+        known = isinstance(P, Parameter) and P.PSD - P.NSD or int(assume_PSD)
+        return _QuadForm(x, P, known, "" if known else "its matrix is not a Parameter with PSD=True or NSD=True")
+    P, sense, reason = _semidefinite_part(P, assume_PSD)
+    diagonal = P.data.diagonal()
+    if sense and (P.data != 0).sum() == np.count_nonzero(diagonal):
+        roots = np.sqrt(np.maximum(sense * diagonal, 0))
+        return Alias(Call("quad_form", (x, P)), sense * sum_squares(roots * reshape(x, -1)))
+    return _QuadForm(x, P, sense, reason)
+
+
+def matmul(left: Any, right: Any) -> Expression:
+    """The matrix product. `x @ P @ x` is read as a quadratic form."""
+    left, right = as_expression(left), as_expression(right)
+    if right.ndim == 1 and not right.constant:
+        if left is right:
+            return sum_squares(left)
+        if isinstance(left, MatMul) and left.args[0] is right and left.args[1].constant and left.shape == right.shape:
+            P = left.args[1]
+            return quad_form(right, Constant((P.data + P.data.T) / 2) if isinstance(P, Constant) else P)
+    return MatMul(left, right)
+
+
+class _MatrixFraction(Atom):
+    name = "matrix_frac"
+
+    def numeric(self, *values: Array) -> Any:
+        X, P = values
+        return np.sum(X * np.linalg.solve((P + P.T) / 2, X))
+
+    def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]]:
+        X, P = reshape(self.args[0], (self.args[1].shape[0], -1)), self.args[1]
+        T = symmetric_unknown(X.shape[1])
+        return affine.trace(T), [PSD(bmat([[P, X], [X.T, T]]))]
+
+
+def matrix_frac(X: Any, P: Any) -> Expression:
+    """tr(Xᵀ P⁻¹ X), for a positive definite P."""
+    X, P = as_expression(X), as_expression(P)
+    require_square(P, "matrix_frac")
+    if X.ndim not in (1, 2) or X.shape[0] != P.shape[0]:
+        raise ValueError(f"matrix_frac needs as many rows in X as in P, but the shapes are {X.shape} and {P.shape}.")
+    atom = _MatrixFraction((), X, P)
+    atom.declare(0, 0, nonneg=True)
+    return atom

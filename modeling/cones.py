@@ -1,0 +1,145 @@
+"""Cone constraints. Their duals have the signs and the layout that CVXPY gives them."""
+
+from typing import Any
+
+import numpy as np
+
+from ..operators.arrays import Array
+from ..operators.functions import Eigenvalues, ExponentialCone, Function, PowerCone, SecondOrderCone, Separable
+from .arrangement import broadcast_shape, hstack, reshape, side_by_side
+from .constraints import Constraint
+from .data import as_array
+from .expression import Call, Expression
+from .leaves import as_expression
+from .nodes import Family, Piece
+
+_ROOT_HALF = np.sqrt(0.5)
+
+
+def _rows(X: Expression, axis: int, *heads: Expression) -> Expression:
+    """The vectors of X that run along `axis`, each as a row."""
+    if X.ndim > 2 or axis not in (0, 1) or (X.ndim < 2 and axis == 1):
+        raise ValueError(f"A cone takes a vector, or a matrix with axis 0 or 1, not shape {X.shape} with axis {axis}.")
+    rows = reshape(X, (1, -1)) if X.ndim < 2 else X.T if axis == 0 else X
+    for head in heads:
+        if head.size != rows.shape[0]:
+            raise ValueError(
+                f"{X}, of shape {X.shape}, holds {rows.shape[0]} vectors along axis {axis}, "
+                f"but {head} has {head.size} entries."
+            )
+    return rows
+
+
+def _columns(rows: Array, X: Expression, axis: int) -> Array:
+    return rows.T if X.ndim < 2 or axis == 0 else rows
+
+
+class SOC(Constraint):
+    """‖X‖₂ ≤ t. For a matrix X, one cone for each column (`axis=0`) or each row (`axis=1`)."""
+
+    def __init__(self, t: Any, X: Any, axis: int = 0) -> None:
+        self.args, self.axis = (as_expression(t), as_expression(X)), axis
+        t, X = self.args
+        super().__init__(hstack([reshape(t, (-1, 1)), _rows(X, axis, t)]))
+
+    def piece(self) -> Piece:
+        return Piece(Family(SecondOrderCone, self.expr.shape[1]), self.expr)
+
+    def call(self) -> Call:
+        return Call("SOC", self.args, {"axis": self.axis})
+
+    def dual_from(self, normal: Array) -> Any:
+        dual = -normal.reshape(self.expr.shape)
+        return [dual[:, 0], _columns(dual[:, 1:], self.args[1], self.axis)]
+
+
+class RotatedSOC(Constraint):
+    """‖X‖₂² ≤ 2 y z with y, z ≥ 0. A matrix X is read as in `SOC`. The dual is a list for y, z and X."""
+
+    def __init__(self, y: Any, z: Any, X: Any, axis: int = 0) -> None:
+        self.args, self.axis = (as_expression(y), as_expression(z), as_expression(X)), axis
+        rows = _rows(self.args[2], axis, *(head for head in self.args[:2] if head.ndim))
+        y, z = (reshape(head, (-1, 1)) + np.zeros((rows.shape[0], 1)) for head in self.args[:2])
+        super().__init__(hstack([_ROOT_HALF * (y + z), _ROOT_HALF * (y - z), rows]))
+
+    def piece(self) -> Piece:
+        return Piece(Family(SecondOrderCone, self.expr.shape[1]), self.expr)
+
+    def call(self) -> Call:
+        return Call("RotatedSOC", self.args, {"axis": self.axis})
+
+    def dual_from(self, normal: Array) -> Any:
+        dual = -normal.reshape(self.expr.shape)
+        first, second = _ROOT_HALF * dual[:, 0], _ROOT_HALF * dual[:, 1]
+        return [first + second, first - second, _columns(dual[:, 2:], self.args[2], self.axis)]
+
+
+class _Triple(Constraint):
+    def __init__(self, x: Any, y: Any, z: Any) -> None:
+        self.args = as_expression(x), as_expression(y), as_expression(z)
+        self.cones = broadcast_shape(*self.args)
+        super().__init__(side_by_side(*self.args))
+
+    def dual_from(self, normal: Array) -> Any:
+        return [-part.reshape(self.cones)[()] for part in normal.reshape(-1, 3).T]
+
+
+class ExpCone(_Triple):
+    """y exp(x / y) ≤ z with y > 0, and its closure, for each entry."""
+
+    def piece(self) -> Piece:
+        return Piece(Family(ExponentialCone, 3), self.expr)
+
+    def call(self) -> Call:
+        return Call("ExpCone", self.args)
+
+
+def _power_cones(weights: Array, width: int, alpha: Array) -> Function:
+    return PowerCone(alpha, width)
+
+
+class PowCone3D(_Triple):
+    """xᵅ y¹⁻ᵅ ≥ |z| with x, y ≥ 0, for each entry."""
+
+    def __init__(self, x: Any, y: Any, z: Any, alpha: Any) -> None:
+        super().__init__(x, y, z)
+        self.alpha = as_array(alpha.value if isinstance(alpha, Expression) else alpha, "alpha")
+        if not np.all((self.alpha > 0) & (self.alpha < 1)):
+            raise ValueError("The alpha of a power cone must lie strictly between 0 and 1.")
+        if self.alpha.size not in (1, self.size // 3):
+            raise ValueError(f"alpha has shape {self.alpha.shape}, but the cones have shape {self.cones}.")
+
+    def piece(self) -> Piece:
+        alpha = self.alpha.item() if self.alpha.size == 1 else self.alpha.ravel()
+        return Piece(Family(_power_cones, 3), self.expr, (alpha,))
+
+    def call(self) -> Call:
+        return Call("PowCone3D", (*self.args, self.alpha))
+
+
+def semidefinite(weights: Array, width: int, symmetric: bool) -> Function:
+    order = round(width**0.5)
+    return Eigenvalues(Separable(weights.size * order, lower=0.0), order, symmetric)
+
+
+def require_square(X: Expression, name: str) -> None:
+    if X.ndim < 2 or X.shape[-1] != X.shape[-2]:
+        raise ValueError(f"{name} needs a square matrix, but {X} has shape {X.shape}.")
+
+
+class PSD(Constraint):
+    """The symmetric part of a matrix, or of each in a batch, is positive semidefinite. `X >> 0` says it too."""
+
+    def __init__(self, expr: Any) -> None:
+        super().__init__(as_expression(expr))
+        require_square(self.expr, "A semidefinite constraint")
+
+    def piece(self) -> Piece:
+        return Piece(Family(semidefinite, self.shape[-1] ** 2, (False,)), self.expr)
+
+    def call(self) -> Call:
+        return Call("PSD", (self.expr,))
+
+    def dual_from(self, normal: Array) -> Any:
+        dual = -normal.reshape(self.shape)
+        return (dual + dual.mT) / 2

@@ -1,0 +1,152 @@
+"""Equalities and inequalities, and what every constraint offers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..operators.arrays import Array
+from ..operators.functions import Function, Separable
+from .arithmetic import add
+from .expression import Call, Expression
+from .leaves import Constant, Parameter, Variable, as_expression, next_id
+from .nodes import Family, Piece
+
+
+class Constraint:
+    """Says that `expr` lies in a closed convex set. After a solve it holds its `dual_value`."""
+
+    def __init__(self, expr: Expression) -> None:
+        self.expr, self.id = expr, next_id()
+        self.dual_value: Any = None
+
+    def piece(self) -> Piece:
+        """The indicator of the set."""
+        raise NotImplementedError
+
+    def call(self) -> Call:
+        raise NotImplementedError
+
+    def dual_from(self, normal: Array) -> Any:
+        """The dual value in CVXPY's form, given the normal vector to the set in row-major order."""
+        return normal.reshape(self.shape)[()]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.expr.shape
+
+    @property
+    def size(self) -> int:
+        return self.expr.size
+
+    def is_dcp(self) -> bool:
+        return self.expr.is_affine()
+
+    def variables(self) -> list[Variable]:
+        return self.expr.variables()
+
+    def parameters(self) -> list[Parameter]:
+        return self.expr.parameters()
+
+    @property
+    def residual(self) -> Any:
+        """The distance from the set, for each entry or each cone; None while a variable has no value."""
+        value = self.expr.value
+        if value is None:
+            return None
+        piece, v = self.piece(), np.ravel(value)
+        away = v - piece.function(np.ones(v.size // piece.family.width)).resolvent(v, 1.0)
+        return np.linalg.norm(away.reshape(-1, piece.family.width), axis=1).squeeze()[()]
+
+    def violation(self) -> Any:
+        """`residual`, but an error while a variable has no value."""
+        residual = self.residual
+        if residual is None:
+            raise ValueError(f"The violation of {self} is not known: a variable or parameter has no value.")
+        return residual
+
+    def value(self, tolerance: float = 1e-8) -> bool:
+        """Whether the constraint holds to within the tolerance."""
+        return bool(np.all(self.violation() <= tolerance))
+
+    def __str__(self) -> str:
+        name, args, _ = self.call()
+        return f"{name}({', '.join(map(str, args))})" if name.isidentifier() else f"{args[0]} {name} {args[1]}"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self})"
+
+    def __bool__(self) -> bool:
+        raise TypeError(f"The constraint {self} has no truth value. Write a chain such as 0 <= x <= 1 as two.")
+
+
+def _box(weights: Array, width: int, lower: Array, upper: Array) -> Function:
+    return Separable(weights.size, lower=lower, upper=upper)
+
+
+BOX = Family(_box)
+
+
+class Box(Constraint):
+    """lower ≤ expr ≤ upper."""
+
+    def __init__(self, expr: Expression, lower: Array | float, upper: Array | float) -> None:
+        super().__init__(expr)
+        self.lower, self.upper = lower, upper
+
+    def piece(self) -> Piece:
+        return Piece(BOX, self.expr, (self.lower, self.upper))
+
+    @property
+    def residual(self) -> Any:
+        value = self.expr.value
+        return None if value is None else np.where(value > self.upper, value, np.where(value < self.lower, -value, 0))[()]
+
+
+class Equality(Box):
+    """left == right."""
+
+    def __init__(self, left: Any, right: Any) -> None:
+        self.args = as_expression(left), as_expression(right)
+        super().__init__(add(*self.args, -1), 0.0, 0.0)
+
+    def call(self) -> Call:
+        return Call("==", self.args)
+
+
+class Inequality(Box):
+    """left <= right."""
+
+    def __init__(self, left: Any, right: Any) -> None:
+        self.args = as_expression(left), as_expression(right)
+        super().__init__(add(*self.args, -1), -np.inf, 0.0)
+
+    def call(self) -> Call:
+        return Call("<=", self.args)
+
+    def is_dcp(self) -> bool:
+        return self.expr.convex
+
+
+class NonNeg(Inequality):
+    """expr >= 0."""
+
+    def __init__(self, expr: Any) -> None:
+        super().__init__(Constant(0.0), expr)
+
+
+class Zero(Equality):
+    """expr == 0."""
+
+    def __init__(self, expr: Any) -> None:
+        super().__init__(expr, Constant(0.0))
+
+
+class Membership(Constraint):
+    """The argument of a piece lies in the set that the piece indicates."""
+
+    def __init__(self, piece: Piece) -> None:
+        super().__init__(piece.argument)
+        self._piece = piece
+
+    def piece(self) -> Piece:
+        return self._piece

@@ -1,0 +1,233 @@
+"""The expression tree's base class: operators, curvature and sign."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..operators.arrays import Array
+from .data import Shape
+
+if TYPE_CHECKING:
+    from .constraints import Constraint
+    from .leaves import Parameter, Variable
+
+Values = Callable[["Expression"], Any]
+"""Gives the present value of a constant expression, as a dense array."""
+
+
+class Call(NamedTuple):
+    """How a node is written: the name of a function or an operator, as CVXPY has it, and its arguments."""
+
+    name: str
+    args: tuple[Any, ...]
+    options: dict[str, Any] = {}  # noqa: RUF012
+
+
+class Expression:
+    """A node of an expression tree. Curvature and sign are worked out when it is made."""
+
+    __array_ufunc__ = None  # NumPy then leaves `array + expression` to us
+    __array_priority__ = 100
+    __pandas_priority__ = 5000
+
+    convex = concave = True
+    constant = nonneg = nonpos = False
+    smooth = True
+    """Differentiable everywhere."""
+    conic = True
+    """Every atom in it has a cone form."""
+
+    def __init__(self, shape: Shape, *args: Expression) -> None:
+        self.shape, self.args, self.size = shape, args, math.prod(shape)
+
+    def derive(self, convex: bool, concave: bool, slopes: tuple[int, ...]) -> None:
+        """Apply the composition rule, given the node's own curvature and its monotonicity in each argument."""
+        constant = True
+        for arg, slope in zip(self.args, slopes, strict=True):
+            constant &= arg.constant
+            if not (arg.convex and arg.concave):
+                convex &= arg.convex and slope > 0 or arg.concave and slope < 0
+                concave &= arg.concave and slope > 0 or arg.convex and slope < 0
+                self.smooth, self.conic = self.smooth and arg.smooth, self.conic and arg.conic
+        self.constant, self.convex, self.concave = constant, convex or constant, concave or constant
+        if constant:
+            self.smooth = self.conic = True
+
+    def evaluate(self, values: list[Any]) -> Any:
+        """The node's value, from those of its arguments."""
+        raise NotImplementedError
+
+    def call(self) -> Call:
+        raise NotImplementedError
+
+    def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]] | None:
+        """A bound in new variables, with constraints that hold it above a convex node, or below a concave one."""
+        return None
+
+    def sublevel(self, level: Array, value_of: Values) -> tuple[Constraint, Callable[[Array], Array]] | None:
+        """A set with a direct projection that equals {self ≤ level}, and the map from its dual to ours."""
+        return None
+
+    def fault(self) -> str:
+        """Why the rules give this node no curvature, although they give its arguments one."""
+        kinds = " and ".join(dict.fromkeys(a.curvature.lower() for a in self.args if not a.is_affine()))
+        return f"it is not monotone in the way that its {kinds} argument needs"
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def value(self) -> Any:
+        """The value at the variables' present values, or None if one of them has none."""
+        return tree.value_of(self)
+
+    @property
+    def curvature(self) -> str:
+        if self.convex and self.concave:
+            return "CONSTANT" if self.constant else "AFFINE"
+        return "CONVEX" if self.convex else "CONCAVE" if self.concave else "UNKNOWN"
+
+    @property
+    def sign(self) -> str:
+        if self.nonneg:
+            return "ZERO" if self.nonpos else "NONNEGATIVE"
+        return "NONPOSITIVE" if self.nonpos else "UNKNOWN"
+
+    def is_constant(self) -> bool:
+        return self.constant
+
+    def is_affine(self) -> bool:
+        return self.convex and self.concave
+
+    def is_convex(self) -> bool:
+        return self.convex
+
+    def is_concave(self) -> bool:
+        return self.concave
+
+    def is_dcp(self) -> bool:
+        return self.convex or self.concave
+
+    def is_nonneg(self) -> bool:
+        return self.nonneg
+
+    def is_nonpos(self) -> bool:
+        return self.nonpos
+
+    def is_scalar(self) -> bool:
+        return self.size == 1
+
+    def variables(self) -> list[Variable]:
+        return [node for node in tree.walk([self]) if isinstance(node, leaves.Variable)]
+
+    def parameters(self) -> list[Parameter]:
+        return [node for node in tree.walk([self]) if isinstance(node, leaves.Parameter)]
+
+    def __str__(self) -> str:
+        return printing.show(self)
+
+    def __repr__(self) -> str:
+        return f"Expression({self}, {self.curvature}, {self.sign}, {self.shape})"
+
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> bool:
+        raise TypeError(f"The expression {self} has no truth value. Use its .value, or rv.maximum and rv.minimum.")
+
+    def __iter__(self) -> Iterator[Expression]:
+        if not self.shape:
+            raise TypeError(f"The scalar expression {self} cannot be iterated over.")
+        return (self[i] for i in range(self.shape[0]))
+
+    def __getitem__(self, key: Any) -> Expression:
+        return arrangement.Index(self, key)
+
+    @property
+    def T(self) -> Expression:
+        return arrangement.transpose(self)
+
+    def reshape(self, shape: Any, order: str = "C") -> Expression:
+        return arrangement.reshape(self, shape, order)
+
+    def flatten(self, order: str = "C") -> Expression:
+        return arrangement.reshape(self, -1, order)
+
+    def sum(self, axis: Any = None, keepdims: bool = False) -> Expression:
+        return atoms.sum(self, axis, keepdims)
+
+    def mean(self, axis: Any = None, keepdims: bool = False) -> Expression:
+        return atoms.mean(self, axis, keepdims)
+
+    def __add__(self, other: Any) -> Expression:
+        return arithmetic.add(self, other)
+
+    def __radd__(self, other: Any) -> Expression:
+        return arithmetic.add(other, self)
+
+    def __sub__(self, other: Any) -> Expression:
+        return arithmetic.add(self, other, -1)
+
+    def __rsub__(self, other: Any) -> Expression:
+        return arithmetic.add(other, self, -1)
+
+    def __neg__(self) -> Expression:
+        return arithmetic.Negative(self)
+
+    def __pos__(self) -> Expression:
+        return self
+
+    def __mul__(self, other: Any) -> Expression:
+        return arithmetic.multiply(self, other)
+
+    def __rmul__(self, other: Any) -> Expression:
+        return arithmetic.star(other, self)
+
+    def __truediv__(self, other: Any) -> Expression:
+        return arithmetic.divide(self, other)
+
+    def __rtruediv__(self, other: Any) -> Expression:
+        return arithmetic.divide(other, self)
+
+    def __matmul__(self, other: Any) -> Expression:
+        return atoms.matmul(self, other)
+
+    def __rmatmul__(self, other: Any) -> Expression:
+        return atoms.matmul(other, self)
+
+    def __pow__(self, p: Any) -> Expression:
+        return atoms.power(self, p)
+
+    def __abs__(self) -> Expression:
+        return atoms.abs(self)
+
+    def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return constraints.Equality(self, other)
+
+    def __ne__(self, other: Any) -> bool:
+        raise TypeError("A constraint with != is not convex.")
+
+    def __le__(self, other: Any) -> Constraint:
+        return constraints.Inequality(self, other)
+
+    def __ge__(self, other: Any) -> Constraint:
+        return constraints.Inequality(other, self)
+
+    def __lt__(self, other: Any) -> Constraint:
+        raise TypeError("Strict inequalities are not allowed: use <= or >=.")
+
+    __gt__ = __lt__
+
+    def __rshift__(self, other: Any) -> Constraint:
+        return cones.PSD(self - other)
+
+    def __lshift__(self, other: Any) -> Constraint:
+        return cones.PSD(other - self)
+
+    __rrshift__, __rlshift__ = __lshift__, __rshift__
+
+
+# These modules subclass Expression, so they can be loaded only now.
+from . import arithmetic, arrangement, atoms, cones, constraints, leaves, printing, tree  # noqa: E402

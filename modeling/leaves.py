@@ -1,0 +1,233 @@
+"""Variables, parameters and constants."""
+
+import itertools
+import weakref
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..operators.arrays import Array, Matrix
+from ..operators.linear import LinearMap, as_map, dense
+from ..operators.monotonicity import is_definite, rounding_allowance
+from . import foreign
+from .data import as_array, as_data, as_shape, rounding_of, same_data
+from .expression import Expression
+
+_ids = itertools.count(1)
+# A matrix this large that is used again, unchanged, is not copied again.
+_SHARED_SIZE = 256
+_shared: "weakref.WeakValueDictionary[int, Constant]" = weakref.WeakValueDictionary()
+
+
+def next_id() -> int:
+    return next(_ids)
+
+
+class Leaf(Expression):
+    """A node without arguments."""
+
+    data: Any = None
+
+    def evaluate(self, values: list[Any]) -> Any:
+        return self.data
+
+    @cached_property
+    def map(self) -> LinearMap:
+        """The value as a matrix. It is kept, because it remembers its norm."""
+        return as_map(self.data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "map"}
+
+
+class Constant(Leaf):
+    """A number, an array, a sparse matrix or a linear operator. Arrays are copied."""
+
+    constant = True
+
+    def __init__(self, value: Any, name: str | None = None) -> None:
+        self.label = name
+        if type(value) in (float, int, np.float64) and value == value:
+            super().__init__(())
+            self.data, self.nonneg, self.nonpos = np.float64(value), value >= 0, value <= 0
+        elif hasattr(value, "matvec"):
+            super().__init__(as_shape(value.shape))
+            self.data = value
+            self.map = as_map(value)
+        else:
+            self.data, self.rounding = as_data(value), rounding_of(value)
+            super().__init__(self.data.shape)
+            entries = self.data if isinstance(self.data, np.ndarray) else self.data.data
+            self.nonneg, self.nonpos = bool(entries.min(initial=0) >= 0), bool(entries.max(initial=0) <= 0)
+
+    rounding = rounding_of(0.0)
+
+    @property
+    def value(self) -> Any:
+        return self.data.copy() if hasattr(self.data, "copy") else self.data
+
+
+def as_expression(item: Any) -> Expression:
+    """An expression as it is; data as a constant; a list that holds expressions as their stack."""
+    if isinstance(item, Expression):
+        return item
+    if isinstance(item, list | tuple) or isinstance(item, np.ndarray) and item.dtype == object and item.ndim:
+        if _holds_expression(item):
+            from .arrangement import stack
+
+            return stack(list(item))
+    elif getattr(item, "ndim", 0) == 2 and item.shape[0] * item.shape[1] >= _SHARED_SIZE:
+        known = _shared.get(id(item))
+        if known is None or known.rounding != rounding_of(item) or not same_data(known.data, item):
+            known = _shared[id(item)] = Constant(item)
+        return known
+    elif type(item).__module__.startswith("cvxpy"):
+        raise TypeError("A CVXPY object cannot be mixed into a model; translate its problem with rv.from_cvxpy.")
+    return Constant(item)
+
+
+def _holds_expression(items: Any) -> bool:
+    return any(isinstance(i, Expression) or isinstance(i, list | tuple | np.ndarray) and _nested(i) for i in items)
+
+
+def _nested(item: Any) -> bool:
+    return (not isinstance(item, np.ndarray) or item.dtype == object) and _holds_expression(item)
+
+
+class Named(Leaf):
+    """What variables and parameters share: a name, attributes, and a value that is checked against them."""
+
+    prefix = ""
+
+    def __init__(
+        self,
+        shape: Any = (),
+        name: str | None = None,
+        value: Any = None,
+        *,
+        nonneg: bool = False,
+        nonpos: bool = False,
+        symmetric: bool = False,
+        PSD: bool = False,
+        NSD: bool = False,
+        bounds: Any = None,
+        **others: Any,
+    ) -> None:
+        super().__init__(as_shape(shape))
+        if name is not None and not isinstance(name, str):
+            raise TypeError(f"A name must be a string, but this one is {name!r}.")
+        self.id, self._name = next_id(), name
+        nonneg, nonpos = others.pop("pos", False) or nonneg, others.pop("neg", False) or nonpos
+        _refuse(others)
+        self.symmetric, self.PSD, self.NSD = bool(symmetric or PSD or NSD), bool(PSD), bool(NSD)
+        if self.symmetric and (self.ndim < 2 or self.shape[-1] != self.shape[-2]):
+            raise ValueError(f"A symmetric or semidefinite matrix must be square, but the shape is {self.shape}.")
+        self.lower: Array | float = 0.0 if nonneg else -np.inf
+        self.upper: Array | float = 0.0 if nonpos else np.inf
+        self.nonneg, self.nonpos, self.bounds = bool(nonneg), bool(nonpos), None
+        if bounds is not None:
+            self._bound(bounds)
+        self.version = 0
+        """Rises each time that the value is set."""
+        if value is not None:
+            self.value = value
+
+    def _bound(self, bounds: Any) -> None:
+        if not isinstance(bounds, list | tuple) or len(bounds) != 2:
+            raise ValueError("bounds must be a pair [lower, upper], where None stands for no bound.")
+        self.bounds = [b if b is None or isinstance(b, Expression) else as_array(b, "A bound") for b in bounds]
+        for side, bound in enumerate(self.bounds):
+            if bound is not None and bound.shape not in ((), self.shape):
+                raise ValueError(f"A bound of shape {bound.shape} does not fit the shape {self.shape}.")
+            if isinstance(bound, Expression) and not bound.constant:
+                raise ValueError(f"The bound {bound} holds a variable; write it as a constraint.")
+            if isinstance(bound, np.ndarray) and side == 0:
+                self.lower = np.maximum(self.lower, bound)
+            elif isinstance(bound, np.ndarray):
+                self.upper = np.minimum(self.upper, bound)
+        if np.any(self.lower > self.upper) or np.any(self.lower == np.inf) or np.any(self.upper == -np.inf):
+            raise ValueError(f"The bounds of {self.name()} leave it no value: a lower one exceeds its upper one.")
+        self.nonneg, self.nonpos = bool(np.all(self.lower >= 0)), bool(np.all(self.upper <= 0))
+
+    def name(self) -> str:
+        return f"{self.prefix}{self.id}" if self._name is None else self._name
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.shape}, name={self.name()!r})"
+
+    @property
+    def value(self) -> Any:
+        return self.data
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.store(None if value is None else self._checked(value))
+
+    def store(self, data: Matrix | None) -> None:
+        """Set the value without checking it."""
+        self.data, self.version = data, self.version + 1
+        self.__dict__.pop("map", None)
+
+    def _checked(self, value: Any) -> Matrix:
+        what = f"The value of {self.name()}"
+        data = as_data(value, what) if self.constant else as_array(value, what)
+        if data.shape != self.shape:
+            raise ValueError(f"{what} must have shape {self.shape}, but has shape {data.shape}.")
+        if not self.constant and not np.isfinite(data).all():
+            raise ValueError(f"{what} must be finite.")
+        if np.any(self.lower > -np.inf) or np.any(self.upper < np.inf):
+            entries = dense(data)
+            slack = 1e-8 * np.abs(entries).max(initial=0, where=np.isfinite(entries))
+            if np.any(entries < self.lower - slack) or np.any(entries > self.upper + slack):
+                rule = "within its bounds" if self.bounds else "nonnegative" if self.nonneg else "nonpositive"
+                raise ValueError(f"{what} must be {rule}.")
+        for S in dense(data).reshape(-1, *self.shape[-2:]) if self.symmetric else ():
+            allowance = rounding_allowance(S, max(rounding_of(value), 1e-9)) + 1e-300
+            if np.abs(S - S.T).max(initial=0) > allowance:
+                raise ValueError(f"{what} must be symmetric.")
+            if (self.PSD or self.NSD) and not is_definite(S if self.PSD else -S, allowance):
+                raise ValueError(f"{what} must be {'positive' if self.PSD else 'negative'} semidefinite.")
+        return data
+
+
+def _refuse(attributes: dict[str, Any]) -> None:
+    for name, value in attributes.items():
+        if name not in ("integer", "boolean", "complex", "imag", "hermitian", "diag", "sparsity"):
+            raise TypeError(f"Unknown attribute {name!r}; there are nonneg, nonpos, symmetric, PSD, NSD and bounds.")
+        if value is None or value is False:
+            continue
+        if name in ("integer", "boolean"):
+            raise ValueError(f"{name}=True is not supported: integer variables make a model nonconvex.")
+        if name in ("diag", "sparsity"):
+            raise ValueError(f"The attribute {name} is not supported; build the matrix from a vector variable.")
+        raise ValueError(f"{name}=True is not supported: complex models must be written in real and imaginary parts.")
+
+
+class Variable(Named):
+    """An unknown. Its `.value`, if set, is where a solve starts.
+
+    Args:
+        shape: A length or a tuple; a scalar by default.
+        name: How it is printed.
+        value: A starting value.
+        **attributes: `nonneg`, `nonpos`, `symmetric`, `PSD`, `NSD`, and `bounds=[lower, upper]`.
+    """
+
+    prefix = "var"
+
+    def __init__(self, shape: Any = (), name: str | None = None, value: Any = None, **attributes: Any) -> None:
+        foreign.defer_products()
+        super().__init__(shape, name, value, **attributes)
+
+
+class Parameter(Named):
+    """A constant whose `.value` may change between solves. It takes the arguments of `Variable`."""
+
+    prefix = "param"
+    constant = True
+
+    def store(self, data: Matrix | None) -> None:
+        if isinstance(data, np.ndarray):
+            data.flags.writeable = False  # a change in place would go unnoticed
+        super().store(data)

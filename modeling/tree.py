@@ -1,0 +1,78 @@
+"""Walking and evaluating expression trees of any depth, without recursion."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .expression import Expression
+
+
+def walk(
+    roots: Iterable[Expression], children: Callable[[Expression], Sequence[Expression]] | None = None
+) -> list[Expression]:
+    """Every node once, each after its children, which by default are its arguments."""
+    order: list[Expression] = []
+    seen: set[int] = set()
+    for root in roots:
+        if id(root) in seen:
+            continue
+        seen.add(id(root))
+        path = [(root, iter(root.args if children is None else children(root)))]
+        while path:
+            for child in path[-1][1]:
+                if id(child) not in seen:
+                    seen.add(id(child))
+                    below = child.args if children is None else children(child)
+                    if below:
+                        path.append((child, iter(below)))
+                        break
+                    order.append(child)
+            else:
+                order.append(path.pop()[0])
+    return order
+
+
+def written_args(node: Expression) -> list[Expression]:
+    """The expressions that the node was written with, which may differ from those that compute it."""
+    if not node.args:
+        return []
+    items = (item for arg in node.call().args for item in (arg if isinstance(arg, list) else [arg]))
+    return [item for item in items if isinstance(item, Expression)]
+
+
+class Evaluator:
+    """Gives the values of expressions, and computes each node once."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[Expression, Any]] = {}
+
+    def stored(self, root: Expression) -> Any:
+        """The value, which may be sparse; None if a leaf has none."""
+        if not root.args:
+            return root.evaluate([])
+        known = self._known
+        if id(root) not in known:
+            with np.errstate(all="ignore"):
+                for node in walk([root], lambda node: () if id(node) in known else node.args):
+                    if id(node) not in known:
+                        values = [known[id(arg)][1] for arg in node.args]
+                        missing = any(value is None for value in values)
+                        known[id(node)] = node, None if missing else node.evaluate(values)
+        return known[id(root)][1]
+
+    def __call__(self, root: Expression) -> Any:
+        """The value as a dense array."""
+        return as_dense(self.stored(root))
+
+
+def as_dense(value: Any) -> Any:
+    if hasattr(value, "matvec"):
+        raise TypeError("A linear operator can only be multiplied with @.")
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
+def value_of(root: Expression) -> Any:
+    """The value for a user: a new array, or a number for a scalar."""
+    value = Evaluator()(root)
+    return None if value is None else np.array(value, dtype=float)[()]

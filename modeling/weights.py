@@ -1,0 +1,76 @@
+"""Writing an expression as a weighted sum of atoms, couplings and variables."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..operators.arrays import Array
+from .arithmetic import Add, Product
+from .arrangement import Concatenation, Gather
+from .expression import Expression
+from .nodes import Linear
+from .tree import Evaluator, walk
+
+Weights = Array | float
+"""One weight for each row-major entry of a node, or one for all."""
+
+
+def _below(node: Expression) -> tuple[Expression, ...]:
+    if node.constant:
+        return ()
+    if isinstance(node, Linear):
+        return () if isinstance(node, Product) and node.couples else (node.operand,)
+    return node.args if isinstance(node, Add | Concatenation) else ()
+
+
+def weigh(
+    root: Expression, weights: Weights, value_of: Evaluator, stop: Callable[[Expression], bool] | None = None
+) -> list[tuple[Expression, Weights, Expression]]:
+    """Push ⟨weights, root⟩ down through the linear nodes, in reverse mode.
+
+    Returns each node where that ends, with its weights and the summand of `root` that it stands in.
+    Constants are left out.
+    """
+    below = _below if stop is None else lambda node: () if stop(node) else _below(node)
+    pending: dict[int, Weights] = {id(root): weights}
+    summands: dict[int, Expression] = {}
+    owned: set[int] = set()
+    ends = []
+
+    def give(child: Expression, share: Weights, summand: Expression | None) -> None:
+        if not child.constant:
+            key = id(child)
+            pending[key] = pending[key] + share if key in pending else share
+            if summand is not None:
+                summands.setdefault(key, summand)
+
+    for node in reversed(walk([root], below)):
+        if node.constant:
+            continue
+        w, summand = pending.pop(id(node)), summands.pop(id(node), None)
+        if not below(node):
+            ends.append((node, w, node if summand is None else summand))
+        elif isinstance(node, Add):
+            give(node.args[0], w, summand)
+            give(node.args[1], node.signs[1] * w, summand)
+        elif isinstance(node, Linear):
+            if summand is None and not isinstance(node.operand, Add):
+                summand = node
+            factor = node.factor(value_of)
+            if factor is not None:
+                give(node.operand, factor * w, summand)
+            elif isinstance(node, Gather) and node.size * 16 < node.operand.size:
+                # A few entries of a long operand, as in a loop: the total is updated in place.
+                key = id(node.operand)
+                if key not in owned:
+                    owned.add(key)
+                    give(node.operand, np.zeros(node.operand.size), summand)
+                np.add.at(np.asarray(pending[key]), node.picked.ravel(), w)
+            else:
+                give(node.operand, node.linear_map(value_of).T @ np.broadcast_to(w, node.size), summand)
+        else:
+            start = 0
+            for arg in node.args:
+                give(arg, w[start : start + arg.size] if isinstance(w, np.ndarray) else w, summand)
+                start += arg.size
+    return ends[::-1]

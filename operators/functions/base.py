@@ -1,0 +1,143 @@
+"""What every monotone operator and every convex function offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import Array, Mask
+
+Sizes = tuple[list[Array], list[Array]]
+"""Magnitudes in an operator's data: those in the units of its argument, and those of its values."""
+
+
+class Monotone(ABC):
+    """A maximal monotone operator T on flat vectors, used through its resolvent."""
+
+    size: int
+    strong: float = 0.0
+    """Its modulus of strong monotonicity; negative for the subdifferential of a semiconvex function."""
+
+    @abstractmethod
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        """Write (I + step T)⁻¹ v into `out`, which is not `v`."""
+
+    def conjugate_prox(self, v: Array, step: float, out: Array) -> None:
+        """Write (I + step T⁻¹)⁻¹ v into `out`, by Moreau's identity unless a class knows better."""
+        scaled = v / step
+        self.prox(scaled, 1 / step, out)
+        np.subtract(scaled, out, out=out)  # exactly zero where the resolvent moves nothing
+        out *= step
+
+    def resolvent(self, v: Array, step: float, out: Array | None = None) -> Array:
+        """(I + step T)⁻¹ v: for a function, its proximal map."""
+        out = np.empty(self.size) if out is None else out
+        self.prox(v, float(step), out)
+        return out
+
+    def inverse_resolvent(self, v: Array, step: float, out: Array | None = None) -> Array:
+        """(I + step T⁻¹)⁻¹ v: for a function, the proximal map of its conjugate."""
+        out = np.empty(self.size) if out is None else out
+        self.conjugate_prox(v, float(step), out)
+        return out
+
+    @property
+    def width(self) -> int:
+        """How many consecutive entries must share one scale factor."""
+        return max(self.size, 1)
+
+    @property
+    def cost(self) -> float:
+        """The work of one resolvent, in the units of `LinearMap.cost`."""
+        return 20.0 * self.size
+
+    def rescaled(self, d: Array) -> "Monotone":
+        """v ↦ d T(d v), for positive factors that are equal within each run of `width` entries."""
+        from .calculus import Stretched
+
+        return Stretched(self, float(d[0]))
+
+    def __repr__(self) -> str:
+        return type(self).__name__
+
+    # The rest has defaults that claim nothing, so that an operator may offer its resolvent alone.
+
+    def value(self, v: Array) -> float:
+        """The function's value, taken at the nearest point of its domain; NaN if it is not known."""
+        return np.nan
+
+    def constrained(self) -> Mask | bool:
+        """The entries that the domain restricts."""
+        return True
+
+    def fixed(self) -> Mask | bool:
+        """The entries that the domain leaves just one value."""
+        return False
+
+    def parts(self, v: Array) -> Array | float:
+        """The size of the summands of T(v), which may cancel."""
+        return 0.0
+
+    def data_sizes(self) -> Sizes:
+        return [], []
+
+    def support(self, y: Array) -> tuple[Array, float]:
+        """A vector near y at which the support function of the domain is finite, and that value."""
+        return np.zeros(self.size), 0.0
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        """A direction near d in which the function grows at most linearly, and its slope there."""
+        return np.zeros(self.size), 0.0
+
+
+class Function(Monotone):
+    """A closed convex function. As an operator it is its subdifferential."""
+
+    smooth: bool = False
+    """Whether `gradient` may be used. Outside the domain it is not finite."""
+    has_prox: bool = True
+    lipschitz: float = np.inf
+    """A Lipschitz constant of the gradient on the whole space."""
+    is_quadratic: bool = False
+    is_indicator: bool = False
+
+    def values(self, v: Array) -> Array:
+        """The value of each summand, for a function that is a sum over equal runs of entries."""
+        return np.array([self.value(v)])
+
+    def gradient(self, v: Array) -> Array:
+        raise TypeError(f"{self!r} is not differentiable.")
+
+    def curvature(self) -> Array | float:
+        """A typical size for the diagonal of the Hessian, from which columns are scaled."""
+        return self.lipschitz if np.isfinite(self.lipschitz) else float(self.smooth)
+
+    def domain(self) -> "Function | None":
+        """The indicator of the closure of the domain; None for the whole space."""
+        return self if self.is_indicator else None
+
+    def constrained(self) -> Mask | bool:
+        return self.domain() is not None
+
+    def rescaled(self, d: Array) -> "Function":
+        from .calculus import Stretched
+
+        return Stretched(self, float(d[0]))
+
+
+class Grouped(Function):
+    """A sum over groups of `width` consecutive entries, with one number, such as a weight, for each."""
+
+    def __init__(self, numbers: Array, width: int) -> None:
+        self.numbers, self._width = np.ascontiguousarray(numbers, dtype=float), width
+        self.size = numbers.size * width
+
+    @property
+    def width(self) -> int:
+        return self._width
+
+    def groups(self, v: Array) -> Array:
+        """A view with one row for each group."""
+        return v.reshape(-1, self._width)
+
+    def value(self, v: Array) -> float:
+        return 0.0 if self.is_indicator else float(self.values(v).sum())

@@ -1,0 +1,152 @@
+"""A separable function under linear constraints that share no entry, such as a simplex."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..jit import exact_kernel
+from .base import Function, Sizes
+from .separable import Separable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Budget(Function):
+    """`inner`, which has no φ, with lower[g] ≤ Σ a v ≤ upper[g] over entries starts[g]:starts[g + 1]."""
+
+    inner: Separable
+    a: Array
+    starts: Indices
+    lower: Array
+    upper: Array
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(size=self.inner.size, strong=self.inner.strong, is_indicator=self.inner.is_indicator)
+
+    def __repr__(self) -> str:
+        return f"Budget({self.inner!r})"
+
+    @property
+    def width(self) -> int:
+        return 1
+
+    @property
+    def cost(self) -> float:
+        return 40.0 * self.size
+
+    @cached_property
+    def _tables(self) -> Array:
+        f = self.inner
+        parameters = f.q, f.q * f.centre - f.c, f.left, f.right, f.corner, f.lower, f.upper
+        return np.array([*map(f.each, parameters), self.a])
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """Those of the latest proximal map, from which the next one starts."""
+        return np.zeros(self.lower.size)
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        _budget_prox(v, step, self._tables, self.starts, self.lower, self.upper, self.multipliers, out)
+
+    def totals(self, v: Array) -> Array:
+        """The sum over each group."""
+        return np.add.reduceat(v, self.starts[:-1])
+
+    def spread(self, numbers: Array) -> Array:
+        """Each group's number at each of its entries."""
+        return np.repeat(numbers, np.diff(self.starts))
+
+    def is_feasible(self) -> bool:
+        low, high = self.a * self.inner.lower, self.a * self.inner.upper
+        least, most = self.totals(np.minimum(low, high)), self.totals(np.maximum(low, high))
+        return bool(np.all((least <= self.upper) & (most >= self.lower)))
+
+    def value(self, v: Array) -> float:
+        return self.inner.value(v)
+
+    def rescaled(self, d: Array) -> Function:
+        return replace(self, inner=self.inner.composed(d), a=self.a * d)
+
+    def domain(self) -> Function:
+        return replace(self, inner=self.inner.domain() or Separable(self.size))
+
+    def curvature(self) -> Array | float:
+        return self.inner.curvature()
+
+    def parts(self, v: Array) -> Array | float:
+        return self.inner.parts(v)
+
+    def data_sizes(self) -> Sizes:
+        places, slopes = self.inner.data_sizes()
+        scale = self.totals(np.abs(self.a))
+        return [*places, self.lower / scale, self.upper / scale], slopes
+
+    def support_multipliers(self, y: Array) -> Array:
+        """The rows' multipliers at the point of the domain that is farthest along y."""
+        box = replace(self, inner=self.inner.domain() or Separable(self.size))
+        sizes = np.abs(np.concatenate([np.zeros(1), *box.data_sizes()[0]]))
+        reach = 1e9 * (sizes[np.isfinite(sizes)].max() or 1.0) / (np.abs(y).max() or 1.0)
+        box.prox(reach * y, reach, np.empty(self.size))
+        return box.multipliers
+
+    def support(self, y: Array) -> tuple[Array, float]:
+        # Any multipliers give an upper bound, and that is all a certificate needs.
+        nu, rows = Separable(self.lower.size, lower=self.lower, upper=self.upper).support(self.support_multipliers(y))
+        along = self.a * self.spread(nu)
+        rest, box = self.inner.support(y - along)
+        return along + rest, rows + box
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        up, down = (self.inner.recession(np.full(self.size, sign))[0] != 0 for sign in (1.0, -1.0))
+        cone = Separable(self.size, lower=np.where(down, -np.inf, 0.0), upper=np.where(up, np.inf, 0.0))
+        lower, upper = (np.where(np.isfinite(end), 0.0, end) for end in (self.lower, self.upper))
+        ray = replace(self, inner=cone, lower=lower, upper=upper).resolvent(d, 1.0)
+        if np.abs(ray).max() <= 1e-9 * np.abs(d).max():
+            ray[:] = 0.0
+        return self.inner.recession(ray)
+
+
+@exact_kernel
+def _budget_prox(
+    v: Array, t: float, tables: Array, starts: Indices, least: Array, most: Array, multipliers: Array, out: Array
+) -> None:
+    """Each group's total falls piecewise linearly in its multiplier ν: safeguarded Newton steps find it."""
+    for g in range(multipliers.size):
+        first, last = starts[g], starts[g + 1]
+        y, x, a = v[first:last], out[first:last], tables[7, first:last]
+        q, pull, left = tables[0, first:last], tables[1, first:last], tables[2, first:last]
+        right, corner = tables[3, first:last], tables[4, first:last]
+        lower, upper = tables[5, first:last], tables[6, first:last]
+        nu, low, high, stride = multipliers[g], -np.inf, np.inf, 0.0
+        target = most[g]
+        if least[g] < most[g] or not np.isfinite(nu):
+            nu = 0.0
+        for attempt in range(300):
+            total = size = slope = steepest = 0.0
+            for i in range(y.size):
+                z, shrink = y[i] + t * (pull[i] - nu * a[i]), 1 / (1 + t * q[i])
+                free = min((z - t * left[i]) * shrink, max((z - t * right[i]) * shrink, corner[i]))
+                x[i] = min(max(free, lower[i]), upper[i])
+                rate = t * a[i] * a[i] * shrink
+                total += a[i] * x[i]
+                size += abs(a[i] * x[i])
+                steepest += rate
+                slope += rate if x[i] == free and (free != corner[i] or left[i] == right[i]) else 0.0
+            if attempt == 0:
+                target = min(max(total, least[g]), most[g])
+            excess = total - target
+            if not abs(excess) > 1e-15 * size * np.sqrt(y.size):
+                break
+            if excess > 0:
+                low = nu
+            else:
+                high = nu
+            stride = max(8 * stride, abs(excess) / steepest, 1e-15 * abs(nu))
+            guess = nu + excess / slope if slope > 0 else nu + np.sign(excess) * stride
+            if not low < guess < high:
+                guess = (low + high) / 2
+            if not low < guess < high:
+                break
+            nu = guess
+        multipliers[g] = nu

@@ -1,0 +1,81 @@
+"""Infimal convolution with a strongly convex quadratic."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..linear import dense
+from ..vectors import dot, norm
+from .base import Function, Sizes
+from .quadratic import Quadratic
+from .separable import Separable
+
+
+class InfimalConvolution(Function):
+    """h □ l, where l(r) = ½ rᵀ H r and H, given as a diagonal or as a matrix, is positive definite.
+
+    Its conjugate is h* + l*, so a method that steps forward on ∇l* needs only the prox of h. For
+    the other methods an inner iteration finds the dual; it takes one step if H is a multiple of I.
+    """
+
+    smooth = True
+
+    def __init__(self, h: Function, H: Array) -> None:
+        self.h, self.H, self.size = h, H, h.size
+        spectrum = H if H.ndim == 1 else np.linalg.eigvalsh(H)
+        self.lipschitz, self.modulus = float(spectrum.max()), float(spectrum.min())
+
+    @classmethod
+    def of(cls, h: Function, l: Function) -> "InfimalConvolution":
+        if isinstance(l, Quadratic):
+            return cls(h, l.weight * dense(l.P))
+        assert isinstance(l, Separable)
+        return cls(h, l.each(l.q))
+
+    def __repr__(self) -> str:
+        return f"{self.h!r} □ quadratic"
+
+    @property
+    def width(self) -> int:
+        return self.h.width
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return 1 / self.H if self.H.ndim == 1 else np.linalg.inv(self.H)
+
+    def dual_gradient(self, s: Array) -> Array:
+        """∇l*(s), whose Lipschitz constant is 1 / `modulus`."""
+        return self._inverse * s if self.H.ndim == 1 else self._inverse @ s
+
+    def _dual(self, v: Array, extra: float) -> Array:
+        """The s that minimises h*(s) + l*(s) + ½ extra ‖s‖² - ⟨v, s⟩."""
+        top, bottom = 1 / self.modulus + extra, 1 / self.lipschitz + extra
+        momentum = (np.sqrt(top) - np.sqrt(bottom)) / (np.sqrt(top) + np.sqrt(bottom))
+        s = ahead = np.zeros(self.size)
+        for _ in range(1 if momentum == 0 else int(40 / (1 - momentum))):
+            new = self.h.inverse_resolvent(ahead + (v - self.dual_gradient(ahead) - extra * ahead) / top, 1 / top)
+            if norm(new - ahead) <= 1e-15 * norm(new):
+                return new
+            s, ahead = new, new + momentum * (new - s)
+        return s
+
+    def gradient(self, v: Array) -> Array:
+        return self._dual(v, 0.0)
+
+    def value(self, v: Array) -> float:
+        s = self.gradient(v)
+        r = self.dual_gradient(s)
+        return self.h.value(v - r) + dot(r, s) / 2
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        out[:] = v - step * self._dual(v, step)
+
+    def rescaled(self, d: Array) -> Function:
+        return InfimalConvolution(self.h.rescaled(d), self.H * d * (d if self.H.ndim == 1 else d[:, None]))
+
+    def data_sizes(self) -> Sizes:
+        return self.h.data_sizes()
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        return self.h.recession(d)

@@ -1,0 +1,65 @@
+"""Quadratic forms."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Matrix
+from ..linear import as_map
+from ..linear.systems import LeastSquares, Rows
+from ..vectors import dot
+from .base import Function
+
+
+class Quadratic(Function):
+    """½ weight · vᵀ P v, for a symmetric positive semidefinite P."""
+
+    smooth = is_quadratic = True
+
+    def __init__(self, P: Matrix, weight: float = 1.0) -> None:
+        self.P, self.weight, self.size = P, weight, P.shape[0]
+        self.map = as_map(P)
+        self._step = np.nan
+
+    @cached_property
+    def lipschitz(self) -> float:  # type: ignore[override]
+        return self.weight * self.map.norm
+
+    @property
+    def width(self) -> int:
+        return 1
+
+    @property
+    def cost(self) -> float:
+        return 4 * self.map.cost
+
+    def value(self, v: Array) -> float:
+        return dot(v, self.gradient(v)) / 2
+
+    def gradient(self, v: Array) -> Array:
+        return self.weight * (self.map @ v)
+
+    def curvature(self) -> Array | float:
+        return self.weight * np.maximum(self.P.diagonal(), 0.0)
+
+    def parts(self, v: Array) -> Array | float:
+        return np.abs(self.gradient(v))
+
+    @cached_property
+    def _system(self) -> LeastSquares:
+        return LeastSquares(Rows.none(self.size), np.ones(self.size), self.weight * self.P)
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        if step != self._step:
+            self._solve, self._step = self._system.factor(1 / step), step
+        out[:] = self._solve(v, np.empty(0))[0]
+
+    def rescaled(self, d: Array) -> Function:
+        D = sp.diags_array(d)
+        P = d[:, None] * self.P * d if isinstance(self.P, np.ndarray) else sp.csr_array(D @ self.P @ D)
+        return Quadratic(P, self.weight)
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        flat = np.abs(self.map @ d) <= 1e-10 * np.sqrt(self.map.squares(d * d))
+        return d if flat.all() else d * (self.P.diagonal() == 0), 0.0

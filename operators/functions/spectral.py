@@ -1,0 +1,213 @@
+"""Functions of the eigenvalues or singular values of matrices."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from .base import Function, Sizes
+from .separable import Separable
+
+# A partial decomposition pays when it leaves out most of the spectrum of a matrix of this order.
+_PARTIAL_ORDER, _PARTIAL_SHARE = 40, 0.2
+
+
+class MatrixFunction(Function):
+    """`inner` of the spectra of a batch of matrices, each stored row by row.
+
+    `inner` must treat the entries of one spectrum alike.
+    """
+
+    def __init__(self, inner: Function, rows: int, columns: int) -> None:
+        self.inner, self.rows, self.columns = inner, rows, columns
+        self.order = min(rows, columns)
+        self.count = inner.size // self.order
+        self.size = self.count * rows * columns
+        self.is_indicator = inner.is_indicator
+        self._rank = self.order  # of the latest result, which predicts the next one's
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.inner!r})"
+
+    @property
+    def width(self) -> int:
+        return self.rows * self.columns
+
+    @property
+    def cost(self) -> float:
+        return self.size * (3.0 * self.order + 400) + 1e5
+
+    def matrices(self, v: Array) -> Array:
+        return v.reshape(self.count, self.rows, self.columns)
+
+    @abstractmethod
+    def spectra(self, v: Array) -> Array: ...
+
+    @abstractmethod
+    def mapped(self, v: Array, change: Callable[[Array], Array]) -> Array:
+        """The matrices with the same vectors and a changed spectrum."""
+
+    def with_inner(self, inner: Function) -> "MatrixFunction":
+        other = copy.copy(self)
+        other.inner, other.is_indicator = inner, inner.is_indicator
+        return other
+
+    def value(self, v: Array) -> float:
+        return 0.0 if self.is_indicator else self.inner.value(self.spectra(v))
+
+    def rescaled(self, d: Array) -> Function:
+        return self.with_inner(self.inner.rescaled(np.repeat(d[:: self.width], self.order)))
+
+    def domain(self) -> Function | None:
+        inner = self.inner.domain()
+        return None if inner is None else self.with_inner(inner)
+
+    def data_sizes(self) -> Sizes:
+        places, slopes = self.inner.data_sizes()
+        spread = np.sqrt(self.width / self.order)
+        return [p / spread for p in places], [s / spread for s in slopes]
+
+    def _through(self, v: Array, rule: Callable[[Array], tuple[Array, float]]) -> tuple[Array, float]:
+        return self.mapped(v, lambda spectrum: rule(spectrum)[0]).ravel(), rule(self.spectra(v))[1]
+
+    def support(self, y: Array) -> tuple[Array, float]:
+        return self._through(y, self.inner.support)
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        return self._through(d, self.inner.recession)
+
+    def _eigenpairs_above(self, S: Array, level: float) -> tuple[Array, Array]:
+        """Those of one symmetric matrix, by a partial decomposition if few are expected."""
+        if self.order >= _PARTIAL_ORDER and self._rank <= _PARTIAL_SHARE * self.order:
+            ceiling = 2 * (abs(level) + np.abs(S).sum(axis=0).max()) + 1e-300
+            values, vectors, found, _, failed = lapack.dsyevr(S, range="V", vl=level, vu=ceiling)
+            if not failed:
+                self._rank = found
+                return values[:found], vectors[:, :found]
+        values, vectors = np.linalg.eigh(S)
+        first = int(np.searchsorted(values, level, side="right"))
+        self._rank = values.size - first
+        return values[first:], vectors[:, first:]
+
+
+class Eigenvalues(MatrixFunction):
+    """A function of the eigenvalues of the symmetric part.
+
+    With `symmetric`, the domain holds only symmetric matrices; without, the skew part is free.
+    """
+
+    def __init__(self, inner: Function, order: int, symmetric: bool) -> None:
+        super().__init__(inner, order, order)
+        self.symmetric = symmetric
+        self.is_psd_cone = (
+            isinstance(inner, Separable)
+            and inner.is_indicator
+            and bool(np.all(inner.lower == 0) and np.all(inner.upper == np.inf))
+        )
+        self._side = 1.0  # which side of the spectrum was the smaller one
+
+    def with_inner(self, inner: Function) -> "Eigenvalues":
+        return Eigenvalues(inner, self.order, self.symmetric)
+
+    def _symmetric_part(self, v: Array) -> Array:
+        V = self.matrices(v)
+        return (V + V.mT) / 2
+
+    def _skew_part(self, v: Array) -> Array:
+        return v - self._symmetric_part(v).ravel()
+
+    def spectra(self, v: Array) -> Array:
+        return np.linalg.eigvalsh(self._symmetric_part(v)).ravel()
+
+    def mapped(self, v: Array, change: Callable[[Array], Array]) -> Array:
+        values, vectors = np.linalg.eigh(self._symmetric_part(v))
+        changed = (vectors * change(values.ravel()).reshape(self.count, 1, -1)) @ vectors.mT
+        return (changed + changed.mT) / 2
+
+    def _project(self, v: Array) -> Array:
+        """The projection of one matrix onto the cone, from the smaller side of its spectrum."""
+        S, side = self._symmetric_part(v)[0], self._side
+        values, vectors = self._eigenpairs_above(side * S, 0.0)
+        root = vectors * np.sqrt(values)
+        if 2 * self._rank > self.order:
+            self._side, self._rank = -side, self.order - self._rank
+        return root @ root.T if side > 0 else S + root @ root.T
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        if self.is_psd_cone and self.count == 1:
+            out[:] = self._project(v).ravel()
+        else:
+            out[:] = self.mapped(v, lambda values: self.inner.resolvent(values, step)).ravel()
+        if not self.symmetric:
+            out += self._skew_part(v)
+
+    def domain(self) -> Function | None:
+        inner = self.inner.domain()
+        if inner is None:
+            return SymmetricMatrices(self.count, self.order) if self.symmetric else None
+        return self.with_inner(inner)
+
+    def support(self, y: Array) -> tuple[Array, float]:
+        near, value = super().support(y)
+        return near + self._skew_part(y) if self.symmetric else near, value
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        near, slope = super().recession(d)
+        return near if self.symmetric else near + self._skew_part(d), slope
+
+
+class SingularValues(MatrixFunction):
+    """A function of the singular values; `inner` must also ignore signs."""
+
+    def spectra(self, v: Array) -> Array:
+        return np.linalg.svd(self.matrices(v), compute_uv=False).ravel()
+
+    def mapped(self, v: Array, change: Callable[[Array], Array]) -> Array:
+        U, values, Vt = np.linalg.svd(self.matrices(v), full_matrices=False)
+        return (U * change(values.ravel()).reshape(self.count, 1, -1)) @ Vt
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        inner = self.inner
+        if self.count == 1 and isinstance(inner, Separable) and inner.has_kink:
+            level = step * float(np.max(inner.right))
+            X = self.matrices(v)[0] if self.rows >= self.columns else self.matrices(v)[0].T
+            gram = X.T @ X
+            # The Gram matrix squares the range of the values, so it serves while that range is short.
+            if np.trace(gram) <= 1e6 * level**2:
+                squares, vectors = self._eigenpairs_above(gram, level**2)
+                shrunk = ((X @ vectors) * (1 - level / np.sqrt(squares))) @ vectors.T
+                self.matrices(out)[0] = shrunk if self.rows >= self.columns else shrunk.T
+                return
+        out[:] = self.mapped(v, lambda values: inner.resolvent(values, step)).ravel()
+
+
+class SymmetricMatrices(Function):
+    """The indicator of a batch of symmetric matrices."""
+
+    is_indicator = True
+
+    def __init__(self, count: int, order: int) -> None:
+        self.order, self.size = order, count * order * order
+
+    @property
+    def width(self) -> int:
+        return self.order**2
+
+    def value(self, v: Array) -> float:
+        return 0.0
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        V = v.reshape(-1, self.order, self.order)
+        out[:] = ((V + V.mT) / 2).ravel()
+
+    def rescaled(self, d: Array) -> Function:
+        return self
+
+    def support(self, y: Array) -> tuple[Array, float]:
+        return y - self.resolvent(y, 1.0), 0.0
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        return self.resolvent(d, 1.0), 0.0

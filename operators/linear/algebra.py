@@ -1,0 +1,260 @@
+"""Products, sums and stacks of maps."""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from itertools import accumulate, pairwise
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Matrix
+from .base import LinearMap
+from .matrices import Dense, Sparse, dense, is_mostly_full
+from .simple import Diagonal, Selection
+
+CALL_COST = 5000.0
+"""The interpreter's overhead for one more map, in the units of `LinearMap.cost`."""
+
+# A matrix up to this size is copied with its scaling, which saves two passes in each product.
+_FOLD_DENSE, _FOLD_SPARSE = 100_000, 2_000_000
+
+
+class Product(LinearMap):
+    """factors[0] ∘ factors[1] ∘ ..."""
+
+    def __init__(self, factors: Sequence[LinearMap]) -> None:
+        self.factors = tuple(factors)
+        self.shape = factors[0].shape[0], factors[-1].shape[1]
+        self.cost = sum(factor.cost + CALL_COST for factor in factors)
+        self.entries = factors[0].entries
+        for factor in factors[1:]:
+            self.entries = product_entries(self.entries, factor, self.shape[0])
+
+    @cached_property
+    def _between(self) -> list[Array]:
+        return [np.empty(factor.shape[1]) for factor in self.factors[:-1]]
+
+    def __repr__(self) -> str:
+        return " ∘ ".join(map(repr, self.factors))
+
+    def apply(self, x: Array, out: Array) -> Array:
+        for factor, buffer in zip(self.factors[:0:-1], self._between[::-1], strict=True):
+            x = factor.apply(x, buffer)
+        return self.factors[0].apply(x, out)
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        for factor, buffer in zip(self.factors, self._between, strict=False):
+            y = factor.adjoint(y, buffer)
+        return self.factors[-1].adjoint(y, out)
+
+    def squares(self, w: Array) -> Array:
+        return reduce(lambda w, factor: factor.squares(w), self.factors[::-1], w)
+
+    def squares_adjoint(self, w: Array) -> Array:
+        return reduce(lambda w, factor: factor.squares_adjoint(w), self.factors, w)
+
+    def matrix(self) -> Matrix:
+        return reduce(_times, self.factors[1:], self.factors[0].matrix())
+
+
+def product_entries(left_entries: float, right: LinearMap, rows: int) -> float:
+    """About how many nonzeros a product has, if they are spread evenly."""
+    if np.isinf(left_entries) or np.isinf(right.entries):
+        return np.inf
+    return min(left_entries * right.entries / max(right.shape[0], 1), rows * right.shape[1])
+
+
+def _times(left: Matrix, right: LinearMap) -> Matrix:
+    if isinstance(left, np.ndarray):
+        if isinstance(right, Diagonal):
+            return left * right.factors
+        if isinstance(right, Selection) and isinstance(right.key, slice):
+            if right.shape[1] > 4 * right.shape[0]:
+                return sp.csr_array(left) @ right.matrix()
+            padded = np.zeros((left.shape[0], right.shape[1]))
+            padded[:, right.key] = left
+            return padded
+    return left @ right.matrix()
+
+
+class Sum(LinearMap):
+    """The sum of maps of one shape."""
+
+    def __init__(self, parts: Sequence[LinearMap]) -> None:
+        self.parts = tuple(parts)
+        self.shape = parts[0].shape
+        self.cost = sum(part.cost + sum(self.shape) + CALL_COST for part in parts)
+        self.entries = sum(part.entries for part in parts)
+
+    @cached_property
+    def _buffer(self) -> Array:
+        return np.empty(max(self.shape))
+
+    def __repr__(self) -> str:
+        return "(" + " + ".join(map(repr, self.parts)) + ")"
+
+    def apply(self, x: Array, out: Array) -> Array:
+        self.parts[0].apply(x, out)
+        for part in self.parts[1:]:
+            out += part.apply(x, self._buffer[: out.size])
+        return out
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        self.parts[0].adjoint(y, out)
+        for part in self.parts[1:]:
+            out += part.adjoint(y, self._buffer[: out.size])
+        return out
+
+    def squares(self, w: Array) -> Array:
+        return reduce(np.add, (part.squares(w) for part in self.parts))
+
+    def squares_adjoint(self, w: Array) -> Array:
+        return reduce(np.add, (part.squares_adjoint(w) for part in self.parts))
+
+    def matrix(self) -> Matrix:
+        return reduce(lambda a, b: a + b, _one_format(self.parts, self))
+
+
+class Stack(LinearMap):
+    """Maps of one domain, one above the other."""
+
+    def __init__(self, parts: Sequence[LinearMap]) -> None:
+        self.parts = tuple(parts)
+        ends = list(accumulate((part.shape[0] for part in parts), initial=0))
+        self.rows = [slice(start, stop) for start, stop in pairwise(ends)]
+        self.shape = ends[-1], parts[0].shape[1]
+        self.cost = sum(part.cost + self.shape[1] + CALL_COST for part in parts)
+        self.entries = sum(part.entries for part in parts)
+
+    @cached_property
+    def _buffer(self) -> Array:
+        return np.empty(self.shape[1])
+
+    def __repr__(self) -> str:
+        return "[" + "; ".join(map(repr, self.parts)) + "]"
+
+    def apply(self, x: Array, out: Array) -> Array:
+        for part, rows in zip(self.parts, self.rows, strict=True):
+            part.apply(x, out[rows])
+        return out
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        self.parts[0].adjoint(y[self.rows[0]], out)
+        for part, rows in zip(self.parts[1:], self.rows[1:], strict=True):
+            out += part.adjoint(y[rows], self._buffer)
+        return out
+
+    def squares(self, w: Array) -> Array:
+        return np.concatenate([part.squares(w) for part in self.parts])
+
+    def squares_adjoint(self, w: Array) -> Array:
+        pairs = zip(self.parts, self.rows, strict=True)
+        return reduce(np.add, (part.squares_adjoint(w[rows]) for part, rows in pairs))
+
+    def matrix(self) -> Matrix:
+        matrices = _one_format(self.parts, self)
+        return np.vstack(matrices) if isinstance(matrices[0], np.ndarray) else sp.vstack(matrices, "csr")
+
+
+def _one_format(parts: Sequence[LinearMap], whole: LinearMap) -> list[Matrix]:
+    convert = dense if is_mostly_full(whole.entries, whole.shape) else sp.csr_array
+    return [convert(part.matrix()) for part in parts]
+
+
+class Batched(LinearMap):
+    """M X for a matrix X with `count` columns, or X Mᵀ for one with `count` rows."""
+
+    def __init__(self, inner: LinearMap, count: int, from_left: bool) -> None:
+        self.inner, self.count, self.from_left = inner, count, from_left
+        self.shape = inner.shape[0] * count, inner.shape[1] * count
+        self.cost = count * inner.cost / (min(count, 4) if isinstance(inner, Dense) else 1)
+        self.entries = count * inner.entries
+
+    def _product(self, M: Matrix, x: Array, out: Array) -> Array:
+        X = x.reshape(-1, self.count) if self.from_left else x.reshape(self.count, -1).T
+        image = np.array([M @ column for column in X.T]).T if isinstance(M, LinearMap) else M @ X
+        out[:] = (image if self.from_left else image.T).ravel()
+        return out
+
+    @property
+    def _stored(self) -> Matrix:
+        return self.inner.matrix() if isinstance(self.inner, Dense | Sparse) else self.inner
+
+    def apply(self, x: Array, out: Array) -> Array:
+        return self._product(self._stored, x, out)
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        return self._product(self._stored.T, y, out)
+
+    def squares(self, w: Array) -> Array:
+        M = self._stored
+        return super().squares(w) if M is self.inner else self._product(M * M, w, np.empty(self.shape[0]))
+
+    def squares_adjoint(self, w: Array) -> Array:
+        M = self._stored
+        if M is self.inner:
+            return super().squares_adjoint(w)
+        return self._product((M * M).T, w, np.empty(self.shape[1]))
+
+    def matrix(self) -> Matrix:
+        M, identity = sp.csr_array(self.inner.matrix()), sp.eye_array(self.count)
+        return sp.kron(M, identity, "csr") if self.from_left else sp.kron(identity, M, "csr")
+
+    @cached_property
+    def norm(self) -> float:
+        return self.inner.norm
+
+
+def compose(*maps: LinearMap) -> LinearMap:
+    """The product of maps, without the factors that change nothing."""
+    factors: list[LinearMap] = []
+    for factor in (f for m in maps for f in (m.factors if isinstance(m, Product) else [m])):
+        while factors and (joined := _join(factors[-1], factor)) is not None:
+            factors.pop()
+            factor = joined
+        factors.append(factor)
+    return factors[0] if len(factors) == 1 else Product(factors)
+
+
+def _join(left: LinearMap, right: LinearMap) -> LinearMap | None:
+    if isinstance(left, Diagonal) and left.is_identity:
+        return right
+    if isinstance(right, Diagonal) and right.is_identity:
+        return left
+    if isinstance(left, Diagonal) and isinstance(right, Diagonal):
+        return Diagonal(left.shape[0], left.factors * right.factors)
+    if isinstance(left, Diagonal) or isinstance(right, Diagonal):
+        diagonal, other = (left, right) if isinstance(left, Diagonal) else (right, left)
+        assert isinstance(diagonal, Diagonal)
+        factors = np.broadcast_to(diagonal.factors, diagonal.shape[0])
+        if isinstance(other, Dense) and other.entries <= _FOLD_DENSE:
+            return Dense(other.array * (factors[:, None] if diagonal is left else factors))
+        if isinstance(other, Sparse) and other.entries <= _FOLD_SPARSE:
+            csr = other.csr
+            each = np.repeat(factors, np.diff(csr.indptr)) if diagonal is left else factors[csr.indices]
+            return Sparse(sp.csr_array((csr.data * each, csr.indices, csr.indptr), csr.shape))
+    return None
+
+
+def scaled(rows: Array | float, A: LinearMap, columns: Array | float) -> LinearMap:
+    """diag(rows) A diag(columns)."""
+    return compose(Diagonal(A.shape[0], rows), A, Diagonal(A.shape[1], columns))
+
+
+def stack(maps: Sequence[LinearMap], columns: int) -> LinearMap:
+    """Maps one above the other; small ones become a single matrix."""
+    maps = [part for part in maps if part.shape[0]]
+    if not maps:
+        return Dense(np.empty((0, columns)))
+    return maps[0] if len(maps) == 1 else cheapest(Stack(maps))
+
+
+def cheapest(A: LinearMap) -> LinearMap:
+    """The map, or its matrix if that is small and faster to apply."""
+    if A.entries > _FOLD_SPARSE / 10 or isinstance(A, Dense):
+        return A
+    if is_mostly_full(A.entries, A.shape):
+        return Dense(dense(A.matrix())) if A.shape[0] * A.shape[1] < A.cost + CALL_COST else A
+    if not isinstance(A, Sparse) and 4 * (A.entries + A.shape[0]) < A.cost:
+        return Sparse(A.matrix())
+    return A

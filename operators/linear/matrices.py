@@ -1,0 +1,208 @@
+"""Maps given by a matrix, or by a user's operator."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Indices, Matrix
+from ..jit import kernel
+from ..threads import over_range, run_all, threads_for
+from ..vectors import dot, norm, probe
+from .base import LinearMap
+
+SPARSE_COST = 4
+"""A stored entry of a sparse matrix costs about this many entries of a dense one."""
+_SMALL = 20_000
+
+
+class Dense(LinearMap):
+    """A dense matrix, which is not copied."""
+
+    def __init__(self, array: Array) -> None:
+        contiguous = array.flags.c_contiguous or array.flags.f_contiguous
+        self.array = array if contiguous else np.ascontiguousarray(array)
+        self.shape = array.shape[0], array.shape[1]
+        self.cost = self.entries = array.size
+
+    def apply(self, x: Array, out: Array) -> Array:
+        return np.dot(self.array, x, out=out)
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        return np.dot(y, self.array, out=out)
+
+    def squares(self, w: Array) -> Array:
+        return _dense_squares(self.array, w)
+
+    def squares_adjoint(self, w: Array) -> Array:
+        return _dense_squares(self.array.T, w)
+
+    def matrix(self) -> Matrix:
+        return self.array
+
+
+def _dense_squares(array: Array, w: Array) -> Array:
+    if array.size <= _SMALL:
+        return (array * array) @ w
+    out = np.zeros(array.shape[0])
+    if array.flags.c_contiguous:
+        _row_squares(array, w, out)
+    else:
+        _column_squares(array.T, w, out)
+    return out
+
+
+@kernel
+def _row_squares(array: Array, w: Array, out: Array) -> None:
+    for i in range(array.shape[0]):
+        total = 0.0
+        for j in range(array.shape[1]):
+            total += array[i, j] * array[i, j] * w[j]
+        out[i] = total
+
+
+@kernel
+def _column_squares(array: Array, w: Array, out: Array) -> None:
+    for i in range(array.shape[0]):
+        weight = w[i]
+        for j in range(array.shape[1]):
+            out[j] += array[i, j] * array[i, j] * weight
+
+
+class Sparse(LinearMap):
+    """A sparse matrix in CSR form. The adjoint scatters, so that no transposed copy is stored."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.csr = matrix if isinstance(matrix, sp.csr_array) else sp.csr_array(matrix)
+        self.shape = self.csr.shape
+        self.entries = self.csr.nnz
+        self.cost = SPARSE_COST * (self.csr.nnz + self.shape[0]) + self.shape[1]
+
+    @cached_property
+    def _arrays(self) -> tuple[Indices, Indices, Array]:
+        # Unsigned indices spare Numba its test for negative ones.
+        columns = self.csr.indices.astype(np.int32, copy=False).view(np.uint32)
+        return self.csr.indptr.astype(np.uint64), columns, self.csr.data
+
+    def apply(self, x: Array, out: Array) -> Array:
+        over_range(_gather, self.shape[0], self.entries, *self._arrays, x, out)
+        return out
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        threads = threads_for(self.entries)
+        if threads == 1:
+            _scatter(0, self.shape[0], *self._arrays, y, out)
+            return out
+        cuts = np.linspace(0, self.shape[0], threads + 1).astype(int).tolist()
+        sums = [out, *np.empty((threads - 1, out.size))]
+        run_all(_scatter, [(cuts[k], cuts[k + 1], *self._arrays, y, sums[k]) for k in range(threads)])
+        for partial in sums[1:]:
+            out += partial
+        return out
+
+    def squares(self, w: Array) -> Array:
+        out = np.zeros(self.shape[0])
+        _sparse_squares(*self._arrays, w, out, False)
+        return out
+
+    def squares_adjoint(self, w: Array) -> Array:
+        out = np.zeros(self.shape[1])
+        _sparse_squares(*self._arrays, w, out, True)
+        return out
+
+    def matrix(self) -> Matrix:
+        return self.csr
+
+
+@kernel
+def _gather(start: int, stop: int, starts: Indices, columns: Indices, data: Array, x: Array, out: Array) -> None:
+    for i in range(start, stop):
+        total = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            total += data[k] * x[columns[k]]
+        out[i] = total
+
+
+@kernel
+def _scatter(start: int, stop: int, starts: Indices, columns: Indices, data: Array, y: Array, out: Array) -> None:
+    for j in range(out.size):
+        out[j] = 0.0
+    for i in range(start, stop):
+        value = y[i]
+        if value != 0.0:
+            for k in range(starts[i], starts[i + 1]):
+                out[columns[k]] += data[k] * value
+
+
+@kernel
+def _sparse_squares(starts: Indices, columns: Indices, data: Array, w: Array, out: Array, adjoint: bool) -> None:
+    for i in range(starts.size - 1):
+        for k in range(starts[i], starts[i + 1]):
+            if adjoint:
+                out[columns[k]] += data[k] * data[k] * w[i]
+            else:
+                out[i] += data[k] * data[k] * w[columns[k]]
+
+
+class Operator(LinearMap):
+    """Anything with `shape`, `matvec` and `rmatvec`, such as a SciPy or PyLops operator."""
+
+    def __init__(self, operator: Any) -> None:
+        self.operator = operator
+        self.shape = int(operator.shape[0]), int(operator.shape[1])
+        self.cost = 50.0 * sum(self.shape) + 2e4
+        size = self.shape[0] * self.shape[1]
+        self.entries = size if size <= 250_000 else np.inf
+        self._check_adjoint()
+
+    def apply(self, x: Array, out: Array) -> Array:
+        out[:] = _real(self.operator.matvec(x.copy()))
+        return out
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        out[:] = _real(self.operator.rmatvec(y.copy()))
+        return out
+
+    def _check_adjoint(self) -> None:
+        x, y = probe(self.shape[1], 1), probe(self.shape[0], 2)
+        try:
+            image, pulled = self @ x, self.T @ y
+        except NotImplementedError as error:
+            raise ValueError("The linear operator has no adjoint: give it an rmatvec.") from error
+        forward, backward = dot(image, y), dot(x, pulled)
+        if not np.isfinite(forward + backward):
+            raise ValueError("The linear operator returns NaN or infinite values.")
+        single = np.dtype(getattr(self.operator, "dtype", float)) == np.float32
+        if abs(forward - backward) > (1e-3 if single else 1e-6) * (norm(image) + norm(pulled)):
+            raise ValueError(
+                "The linear operator fails the dot test, so its rmatvec is not the adjoint of its matvec: "
+                f"<Ax, y> = {forward:.8g} but <x, A'y> = {backward:.8g}."
+            )
+
+
+def _real(values: Any) -> Array:
+    if np.iscomplexobj(values):
+        raise ValueError("The linear operator returns complex values; only real models are supported.")
+    return np.ravel(values)
+
+
+def as_map(matrix: Any) -> LinearMap:
+    """The map of a dense or sparse matrix, or of an operator with `matvec` and `rmatvec`."""
+    if isinstance(matrix, LinearMap):
+        return matrix
+    if sp.issparse(matrix):
+        return Sparse(matrix if matrix.dtype == float else matrix.astype(float))
+    if hasattr(matrix, "matvec"):
+        return Operator(matrix)
+    return Dense(np.atleast_2d(np.asarray(matrix, dtype=float)))
+
+
+def dense(matrix: Matrix) -> Array:
+    """A dense or sparse matrix as a dense one."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def is_mostly_full(nonzeros: float, shape: tuple[int, int]) -> bool:
+    """Whether products are faster with the matrix stored dense."""
+    return shape[0] * shape[1] <= max(SPARSE_COST * nonzeros, 4096)
