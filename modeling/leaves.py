@@ -44,13 +44,15 @@ class Leaf(Expression):
 class Constant(Leaf):
     """A number, an array, a sparse matrix or a linear operator. Arrays are copied."""
 
-    constant = True
+    constant = finite = True
+    rounding = rounding_of(0.0)
 
     def __init__(self, value: Any, name: str | None = None) -> None:
         self.label = name
         if type(value) in (float, int, np.float64) and value == value:
             super().__init__(())
-            self.data, self.nonneg, self.nonpos = np.float64(value), value >= 0, value <= 0
+            self.data, self.nonneg, self.nonpos = np.float64(value), bool(value >= 0), bool(value <= 0)
+            self.finite = abs(value) < np.inf
         elif hasattr(value, "matvec"):
             super().__init__(as_shape(value.shape))
             self.data = value
@@ -59,9 +61,8 @@ class Constant(Leaf):
             self.data, self.rounding = as_data(value), rounding_of(value)
             super().__init__(self.data.shape)
             entries = self.data if isinstance(self.data, np.ndarray) else self.data.data
-            self.nonneg, self.nonpos = bool(entries.min(initial=0) >= 0), bool(entries.max(initial=0) <= 0)
-
-    rounding = rounding_of(0.0)
+            least, most = float(entries.min(initial=0)), float(entries.max(initial=0))
+            self.nonneg, self.nonpos, self.finite = least >= 0, most <= 0, -np.inf < least and most < np.inf
 
     @property
     def value(self) -> Any:

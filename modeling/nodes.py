@@ -111,6 +111,7 @@ class Atom(Expression):
     sense = 1
     """1 if convex and -1 if concave. The piece is that of `sense` times the atom."""
     name = ""
+    is_quadratic = False
 
     def declare(self, *slopes: int, nonneg: bool = False, nonpos: bool = False, smooth: bool = False) -> None:
         """State the monotonicity in each argument, the sign, and whether it is differentiable everywhere."""

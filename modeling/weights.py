@@ -1,12 +1,11 @@
 """Writing an expression as a weighted sum of atoms, couplings and variables."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..operators.arrays import Array
 from .arithmetic import Add, Product
 from .arrangement import Concatenation, Gather
+from .data import Shape
 from .expression import Expression
 from .nodes import Linear
 from .tree import Evaluator, walk
@@ -24,35 +23,41 @@ def _below(node: Expression) -> tuple[Expression, ...]:
 
 
 def weigh(
-    root: Expression, weights: Weights, value_of: Evaluator, stop: Callable[[Expression], bool] | None = None
-) -> list[tuple[Expression, Weights, Expression]]:
+    root: Expression, weights: Weights, value_of: Evaluator
+) -> tuple[list[tuple[Expression, Weights, Expression]], float]:
     """Push ⟨weights, root⟩ down through the linear nodes, in reverse mode.
 
-    Returns each node where that ends, with its weights and the summand of `root` that it stands in.
-    Constants are left out.
+    Returns each node where that ends, with its weights and the summand of `root` that it stands in,
+    and then the constant that is left over.
     """
-    below = _below if stop is None else lambda node: () if stop(node) else _below(node)
+    if root.constant:
+        return [], float(np.sum(weights * np.ravel(value_of(root))))
+    constant = 0.0
     pending: dict[int, Weights] = {id(root): weights}
     summands: dict[int, Expression] = {}
     owned: set[int] = set()
     ends = []
 
-    def give(child: Expression, share: Weights, summand: Expression | None) -> None:
-        if not child.constant:
+    def give(child: Expression, share: Weights, summand: Expression | None, shape: Shape | None = None) -> None:
+        nonlocal constant
+        if child.constant:
+            value = value_of(child)
+            constant += np.sum(share * np.broadcast_to(value, shape or child.shape).ravel())
+        else:
             key = id(child)
             pending[key] = pending[key] + share if key in pending else share
             if summand is not None:
                 summands.setdefault(key, summand)
 
-    for node in reversed(walk([root], below)):
+    for node in reversed(walk([root], _below)):
         if node.constant:
             continue
         w, summand = pending.pop(id(node)), summands.pop(id(node), None)
-        if not below(node):
+        if not _below(node):
             ends.append((node, w, node if summand is None else summand))
         elif isinstance(node, Add):
-            give(node.args[0], w, summand)
-            give(node.args[1], node.signs[1] * w, summand)
+            give(node.args[0], w, summand, node.shape)
+            give(node.args[1], node.signs[1] * w, summand, node.shape)
         elif isinstance(node, Linear):
             if summand is None and not isinstance(node.operand, Add):
                 summand = node
@@ -73,4 +78,4 @@ def weigh(
             for arg in node.args:
                 give(arg, w[start : start + arg.size] if isinstance(w, np.ndarray) else w, summand)
                 start += arg.size
-    return ends[::-1]
+    return ends[::-1], float(constant)

@@ -10,11 +10,11 @@ import numpy as np
 
 from .arrays import Array
 from .errors import MonotonicityWarning
-from .functions import Block, Blocks, Separable
+from .functions import Block, Blocks, Function, Moved, Quadratic, Separable
 from .functions.base import Sizes
 from .functions.custom import checked
 from .linear import Dense, LinearMap, Selection, Stack, scaled
-from .vectors import dot, norm
+from .vectors import dot, is_uniform, norm
 
 
 class Field(ABC):
@@ -40,6 +40,11 @@ class Field(ABC):
     def lipschitz(self) -> float:
         """A Lipschitz constant on the whole space; infinite if none is known."""
         return np.inf
+
+    @property
+    def sharp_lipschitz(self) -> float:
+        """The same without a safety margin, against which a user's steps are checked."""
+        return self.lipschitz
 
     def value(self, x: Array) -> float:
         """The function of which F is the gradient."""
@@ -98,17 +103,27 @@ class Gradient(Field):
 
     @cached_property
     def lipschitz(self) -> float:
-        direct = np.zeros(self.size)
+        return self._bound(lambda map: map.norm)
+
+    @cached_property
+    def sharp_lipschitz(self) -> float:
+        return self._bound(lambda map: map.sharp_norm)
+
+    def _bound(self, norm_of: Callable[[LinearMap], float]) -> float:
+        def bound(f: Function) -> Array | float:
+            if isinstance(inner := f.inner if isinstance(f, Moved) else f, Quadratic):
+                return inner.weight * norm_of(inner.map)
+            return f.curvature() if isinstance(f, Separable) and np.isfinite(f.lipschitz) else f.lipschitz
+
+        direct, rows = np.zeros(self.size), np.zeros(self.h.size)
         for block in self.direct:
-            direct[block.where] += block.function.lipschitz
-        if not self.h or np.isinf(self.h.lipschitz):
-            return self.h.lipschitz + float(direct.max(initial=0))
-        bounds = np.zeros(self.h.size)
+            direct[block.where] += bound(block.function)
         for block in self.h:
-            f = block.function
-            bounds[block.where] = f.curvature() if isinstance(f, Separable) else f.lipschitz
-        composed = bounds[0] * self.K.norm**2 if np.ptp(bounds) == 0 else scaled(np.sqrt(bounds), self.K, 1.0).norm ** 2
-        return float(composed + direct.max(initial=0))
+            rows[block.where] = bound(block.function)
+        top = rows.max(initial=0)
+        if 0 < top < np.inf:
+            top = top * norm_of(self.K) ** 2 if is_uniform(rows) else norm_of(scaled(np.sqrt(rows), self.K, 1.0)) ** 2
+        return float(top + direct.max(initial=0))
 
     def parts(self, x: Array) -> Array:
         total = np.zeros(self.size)
@@ -236,6 +251,10 @@ class FieldSum(Field):
     def lipschitz(self) -> float:
         return sum(field.lipschitz for field in self.fields)
 
+    @property
+    def sharp_lipschitz(self) -> float:
+        return sum(field.sharp_lipschitz for field in self.fields)
+
     def value(self, x: Array) -> float:
         return sum(field.value(x) for field in self.fields)
 
@@ -259,7 +278,7 @@ def total(fields: Sequence[Field]) -> Field | None:
 
 def summands(F: Field | None) -> tuple[Field, ...]:
     """The fields of which F is the sum."""
-    return () if F is None else F.fields if isinstance(F, FieldSum) else (F,)
+    return () if F is None else getattr(F, "fields", (F,))
 
 
 class _Rescaled(Field):

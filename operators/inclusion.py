@@ -60,6 +60,9 @@ class Inclusion:
         strong: The modulus of strong monotonicity of a callable F, if it has one.
     """
 
+    offset = 0.0
+    """For optimization, the constant in the objective."""
+
     def __init__(
         self,
         F: Any = None,
@@ -78,6 +81,8 @@ class Inclusion:
             raise ValueError("A is given without C.")
         F, subspace = _affine(F, "F"), _affine(subspace, "subspace")
         self.size = n = _size(size, A=linear, F=F, B=B, subspace=subspace)
+        self.notes: dict[str, Any] = {}
+        """What has been worked out about it, for whoever needs that again."""
         self.F: Field | None = F
         if isinstance(F, tuple):
             if F[0].shape[0] != n:
@@ -112,7 +117,7 @@ class Inclusion:
         if V is None:
             return self
         rows = Blocks.stacked([(Separable(V.rhs.size, lower=V.rhs, upper=V.rhs), V.label)])
-        return Inclusion(self.F, self.B, Stack([self.A, V.R]) if self.C else V.R, self.C.joined(rows))
+        return self._like(self.F, self.B, Stack([self.A, V.R]) if self.C else V.R, self.C.joined(rows))
 
     def flatten(self, point: Candidate) -> Candidate:
         """A candidate of this inclusion as one of `flattened`."""
@@ -128,7 +133,19 @@ class Inclusion:
         if columns is not None:
             F, B, V = F and F.rescaled(columns), B.rescaled(columns), V and V.rescaled(columns)
         A = scaled(1.0 if rows is None else rows, self.A, 1.0 if columns is None else columns)
-        return Inclusion(F, B, A, self.C if rows is None else self.C.rescaled(1 / rows), V)
+        if self.has_identity and columns is not None and rows is not None and np.array_equal(rows, 1 / columns):
+            A = self.A
+        return self._like(F, B, A, self.C if rows is None else self.C.rescaled(1 / rows), V)
+
+    @cached_property
+    def has_identity(self) -> bool:
+        """Whether A is the identity."""
+        return isinstance(self.A, Diagonal) and self.A.is_identity
+
+    def _like(self, *parts: Any) -> "Inclusion":
+        other = Inclusion(*parts)
+        other.offset = self.offset
+        return other
 
     def __str__(self) -> str:
         lines = [f"0 ∈ F(x) + B(x) + AᵀC(Ax) + N_V(x), with {self.size} unknowns and {self.C.size} rows in A"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .kkt import Layout
-from .ordering import DENSE_SPEEDUP, analyse
+from ...operators.linear.ordering import DENSE_SPEEDUP, analyse
 from .program import ConeProgram
 from .semidefinite import Semidefinite
 from .standard import StandardForm

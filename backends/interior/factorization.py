@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack
 
 from ...operators.arrays import Array, Indices, Mask
 from ...operators.jit import kernel
-from .ordering import DENSE_SPEEDUP, analyse, lower_rows
+from ...operators.linear.ordering import DENSE_SPEEDUP, analyse, lower_rows
 
 _ROUNDING = 1e-15
 """A pivot below this share of the terms that cancelled in it is noise."""

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from ...operators.arrays import Array, Indices
 from ...operators.jit import kernel
 from .block import Pattern
-from .ordering import DENSE_SPEEDUP
+from ...operators.linear.ordering import DENSE_SPEEDUP
 
 _BATCH_ENTRIES = 2**21
 """Thick matrices are expanded in batches of about this many entries."""

@@ -74,7 +74,7 @@ class CustomFunction:
 
 def _function(term: Expression, t: Variable, weight: float, value_of: Evaluator, name: str) -> Function:
     """The function of t that `term` is."""
-    ends = weigh(term, weight, value_of) if term.size == 1 and term.convex else []
+    ends = weigh(term, weight, value_of)[0] if term.size == 1 and term.convex else []
     piece = ends[0][0].piece(value_of) if len(ends) == 1 and isinstance(ends[0][0], Atom) else None
     if piece is None or piece.argument is not t:
         raise ValueError(f"{name} must give a weighted convex atom of its argument itself, but gives {term}.")

@@ -143,15 +143,15 @@ class _Power(Elementwise):
         self.sense = -1 if np.all((p > 0) & (p < 1)) else 1
         slope = {scalar.AbsPower: slope_of(x), scalar.PosPower: 1, scalar.LowPower: -self.sense}[kind]
         self.declare(slope, nonneg=True, smooth=not (kind.half_line or self.restricted))
-        self.is_square = kind is scalar.AbsPower and not isinstance(p, np.ndarray) and p == 2
-        if self.is_square:
+        self.is_quadratic = kind is scalar.AbsPower and not isinstance(p, np.ndarray) and p == 2
+        if self.is_quadratic:
             self.name = "square"
 
     def call(self) -> Call:
-        return Call(self.name, (self.x,) if self.is_square else (self.x, self.p))
+        return Call(self.name, (self.x,) if self.is_quadratic else (self.x, self.p))
 
     def piece(self, value_of: Values) -> Piece:
-        return Piece(Family(_squares), self.x) if self.is_square else super().piece(value_of)
+        return Piece(Family(_squares), self.x) if self.is_quadratic else super().piece(value_of)
 
     def domain(self) -> list[Expression]:
         return [self.x] if self.restricted else []

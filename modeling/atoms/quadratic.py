@@ -95,7 +95,7 @@ def _root(P: Matrix) -> Matrix:
 
 
 class _QuadForm(Atom):
-    name = "quad_form"
+    name, is_quadratic = "quad_form", True
 
     def __init__(self, x: Expression, P: Expression, sense: int, reason: str = "") -> None:
         super().__init__((), x, P)

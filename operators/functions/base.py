@@ -73,6 +73,10 @@ class Monotone(ABC):
         """The entries that the domain leaves just one value."""
         return False
 
+    def inert(self) -> Mask | bool:
+        """The entries on which the operator is zero."""
+        return False
+
     def parts(self, v: Array) -> Array | float:
         """The size of the summands of T(v), which may cancel."""
         return 0.0

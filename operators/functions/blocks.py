@@ -12,7 +12,7 @@ from .calculus import Inverse
 from .separable import Separable
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """An operator, the entries that it acts on, and a description of the terms that it came from."""
 
@@ -51,6 +51,10 @@ class Blocks(Function):
             blocks.append(Block(slice(size, size + operator.size), operator, label))
             size += operator.size
         return cls(size, blocks)
+
+    def with_blocks(self, blocks: Iterable[Block]) -> "Blocks":
+        """Other blocks on the same entries."""
+        return Blocks(self.size, blocks)
 
     def joined(self, other: "Blocks") -> "Blocks":
         """This operator on the first entries, and `other` on those after them."""
@@ -131,6 +135,9 @@ class Blocks(Function):
     def fixed(self) -> Mask:
         return self._collect(lambda block: block.operator.fixed(), bool)
 
+    def inert(self) -> Mask:
+        return self.free | self._collect(lambda block: block.operator.inert(), bool)
+
     def parts(self, v: Array) -> Array:
         return self._collect(lambda block: block.operator.parts(v[block.where]))
 
@@ -143,7 +150,7 @@ class Blocks(Function):
         return squares
 
     def rescaled(self, d: Array) -> "Blocks":
-        return Blocks(self.size, (replace(b, operator=b.operator.rescaled(d[b.where])) for b in self))
+        return self.with_blocks((replace(b, operator=b.operator.rescaled(d[b.where])) for b in self))
 
     def data_sizes(self) -> Sizes:
         sizes = [block.operator.data_sizes() for block in self]

@@ -1,5 +1,7 @@
 """Infimal convolution with a strongly convex quadratic."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +10,8 @@ from ..arrays import Array
 from ..linear import dense
 from ..vectors import dot, norm
 from .base import Function, Sizes
+from .blocks import Blocks
+from .calculus import Moved, moved
 from .quadratic import Quadratic
 from .separable import Separable
 
@@ -79,3 +83,25 @@ class InfimalConvolution(Function):
 
     def recession(self, d: Array) -> tuple[Array, float]:
         return self.h.recession(d)
+
+
+def split_infimal(C: Blocks) -> tuple[Blocks, Callable[[Array], Array] | None, float]:
+    """C with h in place of each h □ l; ∇l* on all rows, or None if there is no l; and its Lipschitz constant."""
+    blocks, found = [], []
+    for block in C:
+        f = block.operator
+        inner, signs, shift = (f.inner, f.signs, f.shift) if isinstance(f, Moved) else (f, 1.0, 0.0)
+        if isinstance(inner, InfimalConvolution):
+            found.append((block.where, inner, signs))
+            block = replace(block, operator=moved(inner.h, signs, shift))
+        blocks.append(block)
+    if not found:
+        return C, None, 0.0
+
+    def gradient(s: Array) -> Array:
+        out = np.zeros(s.size)
+        for where, inner, signs in found:
+            out[where] = signs * inner.dual_gradient(signs * s[where])
+        return out
+
+    return C.with_blocks(blocks), gradient, max(1 / inner.modulus for _, inner, _ in found)

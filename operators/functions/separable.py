@@ -227,6 +227,10 @@ class Separable(Function):
     def fixed(self) -> Mask | bool:
         return self.lower == self.upper
 
+    def inert(self) -> Mask | bool:
+        flat = (self.q == 0) & (self.c == 0) & (self.left == self.right)
+        return flat & (self.lower == -np.inf) & (self.upper == np.inf) & (self.phi is None)
+
     def parts(self, v: Array) -> Array | float:
         total: Numbers = abs(self.c)
         if self.has_square:

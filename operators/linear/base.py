@@ -60,7 +60,12 @@ class LinearMap(ABC):
     @cached_property
     def norm(self) -> float:
         """An upper bound on the spectral norm, within a few percent of it."""
-        return _lanczos_norm(self if self.shape[1] <= self.shape[0] else self.T)
+        return _lanczos_norm(self, sharp=False)
+
+    @cached_property
+    def sharp_norm(self) -> float:
+        """The spectral norm from below, to many digits, against which a user's steps are checked."""
+        return _lanczos_norm(self, sharp=True)
 
     @cached_property
     def fingerprint(self) -> int:
@@ -106,15 +111,16 @@ def _probed_squares(A: LinearMap, w: Array) -> Array:
     return sum(((A @ (root * probe(w.size, k))) ** 2 for k in range(_PROBES)), np.zeros(A.shape[0])) / _PROBES
 
 
-def _lanczos_norm(A: LinearMap) -> float:
-    """The largest Ritz value of AᵀA plus its residual, with a margin unless the space is exhausted."""
+def _lanczos_norm(A: LinearMap, sharp: bool) -> float:
+    """From the largest Ritz value of AᵀA. For a bound, its residual and a margin are added."""
+    A = A if A.shape[1] <= A.shape[0] else A.T
     m, n = A.shape
     if m == 0 or n == 0:
         return 0.0
     q, previous, image, w = probe(n), np.zeros(n), np.empty(m), np.empty(n)
     q /= norm(q)
     diagonal, off, beta, top = [], [0.0], 0.0, 0.0
-    for k in range(1, _LANCZOS_STEPS + 1):
+    for k in range(1, (5 if sharp else 1) * _LANCZOS_STEPS + 1):
         A.adjoint(A.apply(q, image), w)
         diagonal.append(dot(image, image))
         beta = norm(mix3(w, 1.0, w, -diagonal[-1], q, -beta, previous))
@@ -122,12 +128,12 @@ def _lanczos_norm(A: LinearMap) -> float:
         if exhausted or k % 4 == 0:
             values, vectors = scipy.linalg.eigh_tridiagonal(diagonal, off[1:], check_finite=False)
             residual = beta * abs(vectors[-1, -1])
-            top = values[-1] + residual
+            top = values[-1] + (0 if sharp else residual)
             if exhausted:
                 return float(np.sqrt(top) * (1 + 1e-12))
-            if k >= 16 and residual <= 5e-3 * top:
+            if k >= 16 and residual <= (1e-8 if sharp else 5e-3) * top:
                 break
         off.append(beta)
         w /= beta
         previous, q, w = q, w, previous
-    return float(np.sqrt(top) * _LANCZOS_MARGIN)
+    return float(np.sqrt(top) * (1 if sharp else _LANCZOS_MARGIN))

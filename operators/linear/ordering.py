@@ -11,8 +11,7 @@ from ..jit import kernel
 
 DENSE_SPEEDUP = 25.0
 """How many times faster BLAS does arithmetic than a loop over indexed entries."""
-import os
-_TAIL_DENSITY = float(os.environ.get("TD", 0.6))
+_TAIL_DENSITY = 0.5
 """The dense tail starts at the first column of the factor that is this full."""
 _SMALLEST_TAIL = 32
 
@@ -32,7 +31,9 @@ class Ordering:
 
 
 @kernel
-def _elimination_tree(starts: Indices, columns: Indices, parent: Indices, counts: Indices, seen: Indices) -> None:
+def _elimination_tree(
+    starts: Indices, columns: Indices, parent: Indices, counts: Indices, seen: Indices
+) -> None:
     """Find the parent and the length of each of the factor's first columns, from the rows of the matrix."""
     for i in range(starts.size - 1):
         for p in range(starts[i], starts[i + 1]):
@@ -114,8 +115,12 @@ def analyse(size: int, rows: Indices, columns: Indices) -> Ordering:
     longest = counts.copy()
     _raise_to_descendants(parent, longest)
     ranking = np.argsort(longest, kind="stable")
+    longest_child = np.zeros(size, dtype=np.int64)
+    np.maximum.at(longest_child, parent[parent >= 0], counts[parent >= 0])
     order[:head], counts = order[ranking], counts[ranking]
 
     remaining = size - np.arange(head)
-    full = np.flatnonzero((counts >= _TAIL_DENSITY * remaining) & (remaining >= _SMALLEST_TAIL))
+    # A long column that no long column updates is cheap in the head, and would only widen the tail.
+    fill = np.minimum(counts, longest_child[ranking])
+    full = np.flatnonzero((fill >= _TAIL_DENSITY * remaining) & (remaining >= _SMALLEST_TAIL))
     return Ordering(np.argsort(order), counts[: full[0]] if full.size else counts)

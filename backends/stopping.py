@@ -1,0 +1,161 @@
+"""The one stopping test.
+
+Each entry of a residual is divided by the size of the parts that cancel in it. That ratio does not
+depend on the units of any row, column or objective, so it is the same for the scaled inclusion and
+for the user's own problem. Entries that one cone or norm ties together are measured together.
+
+Parts can vanish at a solution, so each size has a floor: the smaller of the solution's largest
+entry and the data's lower decile, which no huge bound or cost can raise. The whole solution can
+vanish too, and the objective can be zero. For those cases there is a second floor, `allowance`
+times the sizes that the solve has passed through. The test is taken twice, with an allowance near
+rounding and with one of 1e-3. The driver goes on for the first while that costs little.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..operators.arrays import Array
+from ..operators.inclusion import Candidate, Inclusion
+from ..operators.vectors import EPS, dot, largest, norm
+from .units import quantile, units
+
+_ALLOWANCE = 1e-3
+
+
+class Residuals(NamedTuple):
+    """Relative residuals. `gap` is zero for a problem that minimises no function."""
+
+    primal: float
+    """How far A x is from v: the violation of the constraints."""
+    dual: float
+    """How far F(x) + u + Aᵀs is from zero."""
+    gap: float
+    """The duality gap."""
+
+    @property
+    def worst(self) -> float:
+        return max(self) if np.isfinite(sum(self)) else np.inf
+
+    def __str__(self) -> str:
+        return f"primal {self.primal:.1e}, dual {self.dual:.1e}, gap {self.gap:.1e}"
+
+
+UNKNOWN = Residuals(np.inf, np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    residuals: Residuals
+    strict: float
+    """The worst residual with the allowance near rounding."""
+    absolute: float
+    objective: float
+
+
+class StoppingTest:
+    """Judges the candidates of one run on an inclusion without a subspace."""
+
+    def __init__(self, problem: Inclusion, tol: float) -> None:
+        self.problem, self.tol, data = problem, tol, units(problem)
+        self.row_norms, self.row_norm = data.row_norms, data.row_norm
+        self.place, self.slope = quantile(data.places, 0.1), quantile(data.slopes, 0.1)
+        self.hard = problem.C.constrained()
+        self.aimless = problem.F is None and problem.B.is_indicator and problem.C.is_indicator
+        self.peak_x = self.peak_dual = self.secant = 0.0
+        self._before: tuple[Array, Array] | None = None
+        self._sizes: tuple[Array, Array, Array] | None = None
+        self._sized_at = 0
+
+    def see(self, x: Array) -> None:
+        """Note the starting point, from which a solution of zero takes its scale."""
+        self.peak_x = max(self.peak_x, largest(x))
+
+    def __call__(self, c: Candidate, iteration: int) -> Verdict:
+        p = self.problem
+        if self.aimless:  # any feasible point is a solution, with duals of zero
+            c.u, c.s, c.step, c.slack = np.zeros(c.u.size), np.zeros(c.s.size), np.inf, 0.0
+        Fx = p.F(c.x) if p.F else np.zeros(p.size)
+        Ax = p.A @ c.x
+        dual, primal = Fx + c.u, Ax - c.v
+        if p.C:
+            dual += p.A.T @ c.s
+        absolute = float(np.hypot(norm(dual), norm(primal)))
+        if not np.isfinite(absolute + norm(c.x)):
+            return Verdict(UNKNOWN, np.inf, np.inf, np.nan)
+        self._learn(c, Fx)
+        objective, gap = self._gap(c, Ax, dual, primal)
+        dual = np.abs(dual)
+        if np.isfinite(c.step):  # u is a difference of two numbers of the size of x / step
+            dual += (EPS / c.step) * np.abs(c.x)
+        errors = np.sqrt(p.C.pooled(primal * primal)), self._by_groups(dual), gap
+
+        # The sizes cost as much as an iteration, so old ones serve until the test is about to pass.
+        if self._sizes is not None and iteration < 3 * self._sized_at:
+            stale = self._relative(c, errors, objective, _ALLOWANCE)
+            if stale.worst > 2 * self.tol:
+                return Verdict(stale, stale.worst, absolute, objective)
+        self._sizes, self._sized_at = self._measure(c, Fx), iteration
+        strict = self._relative(c, errors, objective, min(_ALLOWANCE, 1e-14 / self.tol))
+        return Verdict(self._relative(c, errors, objective, _ALLOWANCE), strict.worst, absolute, objective)
+
+    def _by_groups(self, sizes: Array) -> Array:
+        B = self.problem.B
+        return np.sqrt(B.pooled(sizes * sizes)) if any(block.operator.width > 1 for block in B) else sizes
+
+    def _learn(self, c: Candidate, Fx: Array) -> None:
+        self.peak_x = max(self.peak_x, top := largest(c.x), largest(c.v) / self.row_norm)
+        self.peak_dual = max(self.peak_dual, largest(c.u), largest(c.s) * self.row_norm, top / c.step)
+        if self.problem.F:
+            if self._before is None and self.problem.F.is_affine:
+                self.secant = float(self.problem.F.curvature().min(initial=np.inf))
+            elif self._before is not None and (moved := norm(c.x - self._before[0])) > 0:
+                self.secant = norm(Fx - self._before[1]) / moved
+            self._before = c.x.copy(), Fx
+
+    def _gap(self, c: Candidate, Ax: Array, dual: Array, primal: Array) -> tuple[float, float]:
+        """The objective, and its distance from the dual's, which Fenchel's equality gives without conjugates."""
+        p = self.problem
+        if not p.is_optimization:
+            return np.nan, 0.0
+        at_x, at_v = (p.C.value(Ax), p.C.value(c.v)) if not p.C.is_indicator else (0.0, 0.0)
+        objective = (p.F.value(c.x) if p.F else 0.0) + p.B.value(c.x) + at_x
+        violated = dot(c.s * self.hard, primal) if self.hard.any() else 0.0
+        gap = abs(dot(dual, c.x)) + abs(violated) + abs(at_x - at_v - dot(c.s, primal) + violated) + c.slack
+        return objective + p.offset, gap if np.isfinite(objective) else np.inf
+
+    def _measure(self, c: Candidate, Fx: Array) -> tuple[Array, Array, Array]:
+        """The sizes of the parts of each row, of each column, and of each column without the duals s."""
+        p = self.problem
+        own = np.maximum(np.abs(c.u), p.B.parts(c.x))
+        if p.F:
+            own = np.maximum(own, np.maximum(np.abs(Fx), p.F.parts(c.x)))
+        if not p.C:
+            return np.empty(0), self._by_groups(own), own
+        rows = np.sqrt(p.C.pooled(np.maximum(p.A.squares(c.x * c.x), c.v * c.v)))
+        return rows, self._by_groups(np.maximum(own, np.sqrt(p.A.squares_adjoint(c.s * c.s)))), own
+
+    def _relative(self, c: Candidate, errors: tuple[Array, Array, float], objective: float, allowance: float) -> Residuals:
+        assert self._sizes is not None
+        (rows, columns, own), top = self._sizes, largest(c.x)
+        x_floor = max(min(self.place, max(top, largest(c.v) / self.row_norm)), allowance * min(self.place, self.peak_x))
+        passed = min(self.slope, self.peak_dual) if np.isfinite(self.slope) or not self.problem.F else 0.0
+        passed = max(passed, self.secant * max(top, x_floor))
+        dual_floor = max(min(self.slope, largest(columns)), allowance * passed)
+
+        primal = 0.0
+        if rows.size:
+            ratios = _ratio(errors[0], np.maximum(rows, self.row_norms * x_floor))
+            # A row without a constraint cannot be violated, and the gap accounts for it in full.
+            primal = max(largest(ratios[self.hard]), norm(ratios) / np.sqrt(ratios.size))
+        dual = largest(_ratio(errors[1], np.maximum(columns, dual_floor)))
+        if not errors[2]:
+            return Residuals(primal, dual, 0.0)
+        cancelling = dot(np.abs(c.x), own) + dot(np.abs(c.s), np.abs(c.v)) + x_floor * dual_floor
+        size = max(min(abs(objective), abs(objective - self.problem.offset)), allowance * cancelling)
+        return Residuals(primal, dual, errors[2] / size if size > 0 else np.inf)
+
+
+def _ratio(errors: Array, sizes: Array) -> Array:
+    return errors / (sizes + 1e-300)

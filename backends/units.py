@@ -1,0 +1,58 @@
+"""The sizes that an inclusion's data suggest for x and for the operators' values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..operators.arrays import Array
+from ..operators.inclusion import Inclusion
+
+_SAMPLE = 2048
+
+
+@dataclass(frozen=True)
+class Units:
+    """The magnitudes of the data, sorted: `places` in the units of x, and `slopes` in those of F(x)."""
+
+    places: Array
+    slopes: Array
+    row_norms: Array
+    row_norm: float
+    """The typical length of a row of A."""
+
+
+def quantile(ordered: Array, share: float, default: float = np.inf) -> float:
+    return float(ordered[int(share * ordered.size)]) if ordered.size else default
+
+
+def _magnitudes(groups: list[tuple[list[Array], float]]) -> Array:
+    stride = 1 + sum(array.size for arrays, _ in groups for array in arrays) // _SAMPLE
+    sizes = np.abs(np.concatenate([np.empty(0), *(a[::stride] * factor for arrays, factor in groups for a in arrays)]))
+    return np.sort(sizes[(sizes > 0) & (sizes < np.inf)])
+
+
+def units(problem: Inclusion) -> Units:
+    """They are worked out once, and kept with the inclusion."""
+    if "units" not in problem.notes:
+        row_norms = np.sqrt(problem.A.squares(np.ones(problem.size))) if problem.C else np.empty(0)
+        length = float(np.sqrt(np.mean(row_norms**2))) if row_norms.any() else 1.0
+        own, rows = problem.B.data_sizes(), problem.C.data_sizes()
+        field = problem.F.data_sizes() if problem.F else ([], [])
+        places = _magnitudes([(own[0] + field[0], 1.0), (rows[0], 1 / length)])
+        slopes = _magnitudes([(own[1] + field[1], 1.0), (rows[1], length)])
+        problem.notes["units"] = Units(places, slopes, row_norms, length)
+    return problem.notes["units"]
+
+
+def stiffness(problem: Inclusion) -> float:
+    """A first guess at the size of the operators' values over the size of x: one over a good primal step."""
+    data = units(problem)
+    curvature = problem.B.curvature() + (problem.F.curvature() if problem.F else 0.0)
+    if problem.C:
+        curvature = curvature + problem.A.squares_adjoint(problem.C.curvature())
+    bent = float(curvature.mean()) if curvature.size else 0.0
+    if data.places.size and data.slopes.size:
+        ratio = quantile(data.slopes, 0.5) / quantile(data.places, 0.5)
+        # A bound such as 1e15 says nothing of the size of x.
+        return float(np.clip(ratio, 1e-2 * bent, 1e2 * bent)) if bent else ratio
+    return bent or quantile(data.slopes, 0.5, 1.0) / quantile(data.places, 0.5, 1.0)

@@ -1,0 +1,162 @@
+"""Affine functions as lists of entries, light enough to make a million of."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..operators.arrays import Array, Indices, Matrix
+from ..operators.vectors import counting
+
+Numbers = Array | float
+
+
+@lru_cache(maxsize=64)
+def ones(size: int) -> Array:
+    """A read-only vector of ones that takes no memory."""
+    return np.broadcast_to(1.0, size)
+
+
+class Affine:
+    """y[rows[k]] += vals[k] · x[cols[k]], starting from y = offset. Entries may repeat.
+
+    It is `plain` if row k has entry k and no other. No array of it is ever changed.
+    """
+
+    __slots__ = ("_starts", "cols", "offset", "plain", "rows", "size", "vals")
+
+    def __init__(self, size: int, rows: Indices | None, cols: Indices, vals: Array, offset: Numbers = 0.0) -> None:
+        self.size, self.cols, self.vals, self.offset = size, cols, vals, offset
+        self.plain = rows is None
+        self.rows = counting(size) if rows is None else rows
+        self._starts: tuple[Indices, Affine] | None = None
+
+    @classmethod
+    def of_columns(cls, first: int, size: int) -> "Affine":
+        return cls(size, None, np.arange(first, first + size) if first else counting(size), ones(size))
+
+    @classmethod
+    def constant(cls, values: Array) -> "Affine":
+        return cls(values.size, counting(0), counting(0), ones(0), values)
+
+    @classmethod
+    def of_matrix(cls, matrix: Matrix, columns: Indices, offset: Numbers = 0.0) -> "Affine":
+        """matrix @ x[columns] + offset, for a CSR matrix."""
+        counts = np.diff(matrix.indptr)
+        rows = None if np.all(counts == 1) else np.repeat(counting(counts.size), counts)
+        return cls(counts.size, rows, columns[matrix.indices], matrix.data, offset)
+
+    def _with(self, cols: Indices, vals: Array, offset: Numbers) -> "Affine":
+        return Affine(self.size, None if self.plain else self.rows, cols, vals, offset)
+
+    def shifted(self, offset: Numbers) -> "Affine":
+        """The same entries with another offset."""
+        return self._with(self.cols, self.vals, offset)
+
+    def offsets(self) -> Array:
+        return self.offset if isinstance(self.offset, np.ndarray) else np.full(self.size, self.offset)
+
+    def scaled(self, factor: Numbers) -> "Affine":
+        if isinstance(factor, np.ndarray):
+            return self._with(self.cols, self.vals * (factor if self.plain else factor[self.rows]), factor * self.offset)
+        return self if factor == 1 else self._with(self.cols, self.vals * factor, self.offset * factor)
+
+    def compressed(self) -> tuple[Matrix, Indices]:
+        """A CSR matrix without repeats or zeros, and the columns that it reads."""
+        columns, local = _distinct(self.cols)
+        matrix = sp.csr_array((self.vals, (self.rows, local)), (self.size, columns.size))
+        matrix.eliminate_zeros()
+        return matrix, columns
+
+    def coalesced(self) -> "Affine":
+        """The same function with its entries sorted, and without repeats or zeros."""
+        rows, cols, vals = self.rows, self.cols, self.vals
+        if self.plain and vals.all():
+            return self
+        if not ((rows[1:] > rows[:-1]) | (rows[1:] == rows[:-1]) & (cols[1:] > cols[:-1])).all():
+            if vals.size > 2000:
+                return Affine.of_matrix(*self.compressed(), self.offset)
+            order = np.lexsort((cols, rows))
+            rows, cols = rows[order], cols[order]
+            first = np.flatnonzero(np.concatenate([[True], (rows[1:] != rows[:-1]) | (cols[1:] != cols[:-1])]))
+            rows, cols, vals = rows[first], cols[first], np.add.reduceat(vals[order], first)
+        if not vals.all():
+            rows, cols, vals = rows[vals != 0], cols[vals != 0], vals[vals != 0]
+        plain = rows.size == self.size and (rows[1:] > rows[:-1]).all()
+        return Affine(self.size, None if plain else rows, cols, vals, self.offset)
+
+    def by_rows(self) -> tuple[Indices, "Affine"]:
+        """The coalesced function, and where each of its rows starts."""
+        if self._starts is None:
+            tidy = self.coalesced()
+            self._starts = np.searchsorted(tidy.rows, counting(self.size + 1)), tidy.shifted(tidy.offset)
+        return self._starts
+
+    def entries_in(self, picked: Indices) -> int:
+        """How many entries `taken` would have."""
+        if self.plain:
+            return picked.size
+        starts = self.by_rows()[0]
+        return int((starts[picked + 1] - starts[picked]).sum())
+
+    def taken(self, picked: Indices) -> "Affine":
+        """The rows at these positions."""
+        offset = self.offset[picked] if isinstance(self.offset, np.ndarray) else self.offset
+        if self.plain:
+            return Affine(picked.size, None, self.cols[picked], self.vals[picked], offset)
+        starts, tidy = self.by_rows()
+        counts = starts[picked + 1] - starts[picked]
+        rows = np.repeat(counting(picked.size), counts)
+        entries = counting(rows.size) + (starts[picked] - np.cumsum(counts) + counts)[rows]
+        return Affine(picked.size, None if (counts == 1).all() else rows, tidy.cols[entries], tidy.vals[entries], offset)
+
+    def gathered(self, owners: Indices, size: int) -> "Affine":
+        """Row k added into row owners[k]."""
+        offset = np.bincount(owners, self.offsets(), size) if np.any(self.offset) else 0.0
+        return Affine(size, owners[self.rows], self.cols, self.vals, offset)
+
+    def where(self, kept: Indices, first: int = 0) -> "Affine":
+        """Only some of the entries, without the offset, and with columns counted from `first`."""
+        rows = self.rows[kept]
+        plain = rows.size == self.size and (rows[1:] > rows[:-1]).all()
+        return Affine(self.size, None if plain else rows, self.cols[kept] - first, self.vals[kept])
+
+
+def _distinct(cols: Indices) -> tuple[Indices, Indices]:
+    """Sorted columns that include all of these, and the place of each among them."""
+    if cols.size and (span := int(cols.max()) - (first := int(cols.min())) + 1) <= 2 * cols.size:
+        return np.arange(first, first + span), cols - first
+    return np.unique(cols, return_inverse=True)
+
+
+def combination(size: int, factors: Sequence[float], parts: Sequence[Affine], offset: Numbers) -> Affine:
+    """Σ factor · part + offset."""
+    parts = [part.scaled(factor) for factor, part in zip(factors, parts, strict=True)]
+    for part in parts:
+        offset = offset + part.offset
+    if len(parts) == 1:
+        return parts[0].shifted(offset)
+    rows, cols = np.concatenate([p.rows for p in parts]), np.concatenate([p.cols for p in parts])
+    return Affine(size, rows, cols, np.concatenate([p.vals for p in parts]), offset)
+
+
+def concatenation(parts: Sequence[Affine]) -> Affine:
+    """The rows of each part after those of the one before."""
+    if len(parts) == 1:
+        return parts[0]
+    sizes = np.array([part.size for part in parts])
+    rows = None
+    if not all(part.plain for part in parts):
+        firsts = np.repeat(np.cumsum(sizes) - sizes, [part.rows.size for part in parts])
+        rows = np.concatenate([part.rows for part in parts]) + firsts
+    cols, vals = np.concatenate([p.cols for p in parts]), np.concatenate([p.vals for p in parts])
+    return Affine(int(sizes.sum()), rows, cols, vals, joined([part.offset for part in parts], sizes))
+
+
+def joined(numbers: Sequence[Numbers], sizes: Indices) -> Array:
+    """Arrays of these sizes end to end, where a single number fills its array."""
+    if not any(isinstance(n, np.ndarray) for n in numbers):
+        return np.repeat(np.array(numbers, dtype=float), sizes)
+    pairs = zip(numbers, sizes.tolist(), strict=True)
+    return np.concatenate([n if isinstance(n, np.ndarray) else np.full(size, n) for n, size in pairs])

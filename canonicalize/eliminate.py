@@ -1,0 +1,74 @@
+"""Leaving out a variable that an equality defines, as in r == A @ x - b."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..modeling.constraints import BOX
+from ..operators.arrays import Array, Indices
+from .affine import Affine
+from .columns import Columns
+from .model import Definition, Record
+
+_MOST_EQUALITIES = 64
+
+
+def eliminate(records: list[Record], columns: Columns, linear: Array, variables: Iterable[slice]) -> list[Definition]:
+    """Substitute each variable that stands in one equality and otherwise in one term without a domain.
+
+    The term then reads the equality's other side, so no entries are added. `records` is changed.
+    """
+    equalities = [k for k, r in enumerate(records) if _is_equality(r) and not r.affine.plain]
+    sizes = {records[k].affine.size for k in equalities}
+    candidates = [v for v in variables if v.stop - v.start in sizes and not linear[v].any()]
+    if not candidates or len(equalities) > _MOST_EQUALITIES or len(candidates) > 4 * _MOST_EQUALITIES:
+        return []
+    affines = [*(record.affine for record in records), *(inner for _, inner in columns.links)]
+    cols = np.concatenate([affine.cols for affine in affines])
+    users = np.repeat(np.arange(len(affines)), [affine.cols.size for affine in affines])
+
+    found: dict[int, tuple[int, Definition]] = {}
+    for variable in candidates:
+        own = np.unique(users[(cols >= variable.start) & (cols < variable.stop)]).tolist()
+        if len(own) != 2 or own[1] >= len(records):
+            continue
+        equality, user = own if own[0] in equalities else own[::-1]
+        if equality in equalities and _reads_only(records[user], variable):
+            definition = _solved_for(variable, records[equality], records[user])
+            # Of two variables in one equality, the one with the separable term goes.
+            if definition and (equality not in found or records[user].family.width == 1):
+                found[equality] = user, definition
+    for user, definition in found.values():
+        before = records[user].affine
+        after = definition.value.taken(before.cols - definition.columns.start).scaled(np.asarray(before.vals))
+        records[user] = records[user]._replace(affine=after.shifted(after.offset + before.offset))
+    records[:] = [record for k, record in enumerate(records) if k not in found]
+    return [definition for _, definition in found.values()]
+
+
+def _is_equality(record: Record) -> bool:
+    return record.family is BOX and all(isinstance(end, float) and end == 0 for end in record.parameters)
+
+
+def _reads_only(record: Record, variable: slice) -> bool:
+    affine = record.affine
+    if not affine.plain or affine.cols.min() < variable.start or affine.cols.max() >= variable.stop:
+        return False
+    family, groups = record.family, affine.size // record.family.width
+    parameters = (np.broadcast_to(p, groups).astype(float) for p in record.parameters)
+    return family.build(np.ones(groups), family.width, *parameters, *family.options).domain() is None
+
+
+def _solved_for(variable: slice, equality: Record, user: Record) -> Definition | None:
+    affine = equality.affine.coalesced()
+    inside = (affine.cols >= variable.start) & (affine.cols < variable.stop)
+    order = np.argsort(affine.cols[inside], kind="stable")
+    rows: Indices = affine.rows[inside][order]
+    counted = np.arange(variable.start, variable.stop)
+    if not np.array_equal(affine.cols[inside][order], counted) or np.unique(rows).size != affine.size:
+        return None
+    if rows.size != affine.size:
+        return None
+    coefficients = affine.vals[inside][order]
+    rest: Affine = affine.where(np.flatnonzero(~inside)).shifted(affine.offset)
+    return Definition(variable, rest.taken(rows).scaled(-1 / coefficients), equality.slot + rows, coefficients, user)

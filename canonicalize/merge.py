@@ -1,0 +1,108 @@
+"""Choosing what goes into B: as many terms as have one exact prox together."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..operators.arrays import Array, Indices, Mask
+from ..operators.form import Form
+from ..operators.functions import Block, Blocks, InfimalConvolution, Separable
+from ..operators.vectors import as_slice, is_uniform
+from .columns import Layout
+from .joint import Budgets, Direct, Joint, Variation
+from .model import Model, Term
+from .pool import Pool
+
+
+class Merger:
+    """Takes terms into B. `rest` holds the others, and `linear` the linear term if B did not take it."""
+
+    def __init__(self, model: Model, layout: Layout, terms: list[Term], form: Form) -> None:
+        self.model, self.layout, self.form = model, layout, form
+        self.rest = list(terms)
+        self.joints: list[Joint] = []
+        self.unclaimed = np.ones(layout.size, dtype=bool)
+        # A factorization takes quadratic and linear terms at no cost, and is the better for them.
+        factors = form.smooth == "affine" and any(not t.direct or _is_full_quadratic(t) for t in terms)
+        absorbs = form.prox == "any" and (form.smooth == "none" or (form.merge and not factors))
+        linear = model.linear[layout.kept]
+        self.linear = None if absorbs or not linear.any() else linear
+        self.pool = Pool(layout.size, linear if absorbs and linear.any() else None)
+        if form.prox != "none":
+            self._offer(lambda f: f.is_indicator, self.pool.add_box)
+        if form.prox != "any":
+            return
+        self._offer(lambda f: f.has_kink, self.pool.add_kinks)
+        self._claim()
+        self._offer(
+            lambda f: f.phi is not None and (form.merge or not form.takes_gradient(f)),
+            lambda term: self.pool.add_curved(term, self.unclaimed),
+        )
+        if absorbs:
+            self._offer(lambda f: f.is_quadratic, lambda term: self.pool.add_squares(term, self._room_for(term)))
+
+    def _offer(self, fits: Callable[[Separable], bool], add: Callable[[Term], Term | None]) -> None:
+        left = (add(t) if t.direct and isinstance(t.function, Separable) and fits(t.function) else t for t in self.rest)
+        self.rest = [term for term in left if term is not None]
+
+    def _claim(self) -> None:
+        """Functions of entries come first, as they would otherwise need rows of A to themselves."""
+        form, layout, terms, self.rest = self.form, self.layout, self.rest, []
+        for term in sorted(terms, key=lambda term: (not term.direct, -term.function.cost)):
+            f = term.function
+            found: tuple[Joint, Term | None] | None = None
+            if term.direct:
+                in_C = isinstance(f, Separable) or f.strong < 0 or (form.infimal and isinstance(f, InfimalConvolution))
+                found = None if in_C or form.takes_gradient(f) else (Direct(term), None)
+            elif form.merge:
+                found = Variation.find(term, layout)
+                if found is None and not form.subspace and form.smooth != "affine":
+                    found = Budgets.find(term, layout, self.model.sources, self.unclaimed)
+            if found and self.unclaimed[found[0].cols].all() and self._fits(found[0]):
+                self.joints.append(found[0])
+                self.unclaimed[found[0].cols] = False
+                self.rest += [] if found[1] is None else [found[1]]
+            else:
+                self.rest.append(term)
+        self.rest.sort(key=lambda term: term.slots[0])
+
+    def _fits(self, joint: Joint) -> bool:
+        local = self.pool.at(joint.cols)
+        return (self.form.merge or local.smooth) and joint.joined(local) is not None
+
+    def _room_for(self, squares: Term) -> Mask:
+        """The entries whose function in B keeps an exact prox with these squares added."""
+        f, room = squares.function, self.unclaimed.copy()
+        assert isinstance(f, Separable)
+        if self.joints:
+            q = np.bincount(squares.affine.cols, f.each(f.q), self.layout.size)
+            for joint in self.joints:
+                room[joint.cols] = joint.takes_any_square or is_uniform(q[joint.cols])
+        return room
+
+    def blocks(self) -> Blocks:
+        found = []
+        for joint in self.joints:
+            f = joint.joined(self.pool.at(joint.cols))
+            assert f is not None
+            found.append(Block(as_slice(joint.cols), f, self._label(joint.cols, joint.term.slots)))
+        found += [Block(as_slice(cols), f, self._label(cols)) for cols, f in self.pool.pieces(self.unclaimed)]
+        return Blocks(self.layout.size, found)
+
+    def _label(self, cols: Indices, *slots: Indices) -> Callable[[], str]:
+        def label() -> str:
+            extra = self.model.linear_sources if self.pool.at(cols).has_slope else []
+            return self.model.sources.label([*slots, *self.pool.slots_at(cols)], extra)()
+
+        return label
+
+    def split(self, x: Array, u: Array, duals: Array, ray: bool) -> None:
+        """Write the duals of the terms in B, given the subgradient u of their sum at x."""
+        u = u.copy()
+        for joint in self.joints:
+            u[joint.cols] -= joint.peel(self.pool.at(joint.cols), x[joint.cols], u[joint.cols], duals, ray)
+        self.pool.split(x, u, duals, ray)
+
+
+def _is_full_quadratic(term: Term) -> bool:
+    return term.function.is_quadratic and not isinstance(term.function, Separable)

@@ -1,0 +1,160 @@
+"""A flattened model: terms, each a function of an affine map, and what ties them to the user's objects."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..modeling.constraints import Constraint
+from ..modeling.nodes import Family
+from ..modeling.objectives import VariationalInequality
+from ..operators.arrays import Array, Indices
+from ..operators.functions import Function
+from .affine import Affine, Numbers, concatenation, joined
+from .columns import NODES, Columns
+
+
+class Record(NamedTuple):
+    """One piece as it was met. Its rows own the entries from `slot` on in the vector of duals."""
+
+    family: Family
+    affine: Affine
+    weights: Numbers
+    parameters: tuple[Numbers, ...]
+    slot: int
+    side: int
+
+
+@dataclass(frozen=True)
+class Term:
+    """function(affine). Its subgradient, divided by `unit`, fills `slots` in the vector of duals.
+
+    A `direct` term is a function of entries of x themselves, those at `affine.cols`.
+    """
+
+    function: Function
+    affine: Affine
+    slots: Indices
+    side: int = 0
+    unit: Numbers = 1.0
+    direct: bool = False
+
+
+class Sources:
+    """Which expression or constraint each slot came from."""
+
+    def __init__(self) -> None:
+        self.items: list[Any] = []
+        self.starts = [0]
+
+    @property
+    def size(self) -> int:
+        return self.starts[-1]
+
+    def add(self, item: Any, rows: int) -> int:
+        self.items.append(item)
+        self.starts.append(self.starts[-1] + rows)
+        return self.starts[-2]
+
+    def owners(self, slots: Indices) -> Indices:
+        return np.searchsorted(self.starts, slots, side="right") - 1
+
+    def of(self, slots: Indices) -> list[Any]:
+        present = np.flatnonzero(np.bincount(self.owners(slots)))
+        return list({id(self.items[k]): self.items[k] for k in present}.values())
+
+    def label(self, slots: Sequence[Indices], extra: Sequence[Any] = ()) -> Callable[[], str]:
+        """A description of the sources, made only if it is asked for."""
+        return lambda: listing([*(self.of(np.concatenate(slots)) if slots else []), *extra])
+
+
+def listing(items: Sequence[Any], most: int = 4) -> str:
+    """The first few items as text."""
+    items = list({id(item): item for item in items}.values())
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+class Reader(NamedTuple):
+    """Where a constraint's dual is: among the duals, or among the unknowns if it is a multiplier there."""
+
+    constraint: Constraint
+    where: slice
+    convert: Callable[[Array], Array] | None = None
+    is_multiplier: bool = False
+
+
+@dataclass(frozen=True)
+class Definition:
+    """An equality that gave a variable's value, so that both could be left out."""
+
+    columns: slice
+    value: Affine
+    rows: Indices
+    """The equality's slot for each column."""
+    coefficients: Array
+    user: Record
+    """The one term that held the variable, as it was."""
+
+
+@dataclass
+class Point:
+    """Values for all unknowns of a model, and for its vector of duals."""
+
+    x: Array
+    duals: Array
+
+
+@dataclass
+class Model:
+    """Σ terms + ⟨linear, x⟩ + constant, plus the inner products in `products`.
+
+    In a game each player minimises their own terms; `sides` is 1 at the unknowns of the player who
+    maximises the products. The multipliers of smooth constraints are such unknowns too.
+    """
+
+    columns: Columns
+    terms: list[Term]
+    linear: Array
+    constant: float
+    sides: Indices
+    sources: Sources
+    linear_sources: list[Any] = field(default_factory=list)
+    products: list[tuple[Affine, Affine, Any]] = field(default_factory=list)
+    inequality: tuple[VariationalInequality, slice, Affine | None] | None = None
+    readers: list[Reader] = field(default_factory=list)
+    definitions: list[Definition] = field(default_factory=list)
+    has_choice: bool = False
+    """Whether some smooth atom could be either lifted to a cone or differentiated."""
+
+    @property
+    def is_optimization(self) -> bool:
+        return self.inequality is None and not self.sides.any()
+
+    def feasibility(self) -> "Model":
+        """The model that asks only for a point in the domain of every term."""
+        domains = ((term, term.function.domain()) for term in self.terms)
+        terms = [replace(term, function=domain) for term, domain in domains if domain is not None]
+        return replace(self, terms=terms, linear=np.zeros(self.linear.size), constant=0.0, products=[])
+
+
+def vectorised(records: Sequence[Record]) -> list[Term]:
+    """One term for all records of a family. Groups that may be direct stay apart from those that cannot."""
+    batches: dict[tuple[Family, int, bool], list[Record]] = {}
+    for record in records:
+        plain = False
+        if record.family.width > 1:
+            record = record._replace(affine=record.affine.coalesced())
+            plain = record.affine.plain and record.affine.cols.max() < NODES
+        batches.setdefault((record.family, record.side, bool(plain)), []).append(record)
+    terms = []
+    for (family, side, _), batch in batches.items():
+        rows = np.array([record.affine.size for record in batch])
+        groups = rows // family.width
+        weights = joined([record.weights for record in batch], groups)
+        parameters = (joined(column, groups) for column in zip(*(record.parameters for record in batch), strict=True))
+        function = family.build(weights, family.width, *parameters, *family.options)
+        firsts = np.array([record.slot for record in batch])
+        slots = np.arange(rows.sum()) + np.repeat(firsts - np.cumsum(rows) + rows, rows)
+        terms.append(Term(function, concatenation([record.affine for record in batch]).coalesced(), slots, side))
+    return terms

@@ -1,0 +1,64 @@
+"""Solving an inclusion that was given by its operators."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..modeling.data import as_array
+from ..operators.arrays import Array
+from ..operators.form import Form
+from ..operators.inclusion import Candidate, Inclusion
+from .progress import Progress
+from .result import Result
+from .run import Method, Run, Settings, Source
+
+
+class _Fixed(Source):
+    """The operators stay where the user put them. Only V may move into the rows of A."""
+
+    def __init__(self, problem: Inclusion, x: Array) -> None:
+        self.problem, self.x, self.s = problem, x, np.zeros(problem.flattened.C.size)
+
+    def inclusion(self, form: Form) -> Inclusion:
+        return self.problem if form.subspace else self.problem.flattened
+
+    def start(self, form: Form) -> tuple[Array, Array]:
+        return self.x.copy(), self.s[: self.inclusion(form).C.size].copy()
+
+    def accept(self, form: Form, candidate: Candidate) -> Array:
+        self.x, self.s = candidate.x, candidate.s
+        return self.x.copy()
+
+
+def solve_inclusion(
+    inclusion: Inclusion,
+    x0: Any = None,
+    method: Method = "auto",
+    tol: float = 1e-6,
+    max_iters: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    callback: Callable[[Progress], Any] | None = None,
+    **method_options: Any,
+) -> Result:
+    """Solve an `Inclusion` from x0, which is zero by default. The other arguments are those of `Problem.solve`.
+
+    The result's `x` is the point, and its `s` the element of C(A x).
+    """
+    if not isinstance(inclusion, Inclusion):
+        raise TypeError(f"solve_inclusion takes an Inclusion, not {type(inclusion).__name__}.")
+    x = np.zeros(inclusion.size) if x0 is None else as_array(x0, "x0").ravel()
+    if x.size != inclusion.size or not np.isfinite(x).all():
+        raise ValueError(f"x0 must have {inclusion.size} finite entries, but has shape {np.shape(x0)}.")
+    settings = Settings.of(method, tol, max_iters, time_limit, verbose, callback, method_options)
+    run = Run(settings, {})
+    status = run.solve(_Fixed(inclusion, x), settings.backend)
+    result = run.report("numerical_error" if status == "ray" else status, best := run.best)
+    if status == "infeasible":
+        result.value, result.message = np.inf, "The domains of the operators have no point in common."
+    elif best is not None and (point := best[1].point) is not None:
+        result.x, result.s, result.value = point.x, point.s[: inclusion.C.size], best[1].objective
+        result.ergodic = best[1].average
+    run.announce(stacklevel=2)
+    return result

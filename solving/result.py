@@ -1,0 +1,90 @@
+"""What a solve reports."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..backends.driver import Record
+from ..backends.stopping import UNKNOWN, Residuals
+from ..operators.arrays import Array
+
+CLAIMS = "optimal", "infeasible", "unbounded"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The evidence for "infeasible" or "unbounded".
+
+    Attributes:
+        conflicts: The constraints, attributes and atoms' domains that cannot all hold.
+        multipliers: For each of the problem's constraints, its part of the Farkas certificate, laid
+            out like its `dual_value`.
+        direction: For each variable, its part of a ray along which the objective improves without end.
+        point: For each variable, its part of a feasible point from which that ray starts.
+    """
+
+    conflicts: list[Any] = field(default_factory=list)
+    multipliers: dict[Any, Any] = field(default_factory=dict)
+    direction: dict[Any, Array] = field(default_factory=dict)
+    point: dict[Any, Array] = field(default_factory=dict)
+
+
+@dataclass(repr=False)
+class Result:
+    """The report of one solve.
+
+    Attributes:
+        status: "optimal", "infeasible" or "unbounded", which are checked claims; or "iteration_limit",
+            "time_limit", "stopped" or "numerical_error", which claim nothing.
+        value: The objective's value at the returned point.
+        method: The method that gave the point.
+        iterations: Those of all methods that ran.
+        residuals: The relative primal and dual residuals and the gap, at the returned point.
+        evaluations: How often the methods used F, the resolvents of B and C, A and Aᵀ, and linear solves.
+        setup_time: Seconds before the first method started.
+        solve_time: Seconds from then on.
+        history: The objective and the residuals at each iteration that was tested.
+        certificate: The evidence for "infeasible" or "unbounded".
+        message: The status in a sentence, with advice if there is no answer.
+        stages: Each method that ran, with the reason for it.
+        ergodic: With `ergodic=True`, the average of the iterates of each variable.
+        x: For `solve_inclusion`, the point.
+        s: For `solve_inclusion`, the dual point in C(A x).
+    """
+
+    status: str = "numerical_error"
+    value: float = np.nan
+    method: str = ""
+    iterations: int = 0
+    residuals: Residuals = UNKNOWN
+    evaluations: dict[str, int] = field(default_factory=dict)
+    setup_time: float = 0.0
+    solve_time: float = 0.0
+    history: list[Record] = field(default_factory=list)
+    certificate: Certificate | None = None
+    message: str = ""
+    stages: list[tuple[str, str]] = field(default_factory=list)
+    ergodic: Any = None
+    x: Array | None = None
+    s: Array | None = None
+
+    def __repr__(self) -> str:
+        seconds = self.setup_time + self.solve_time
+        return f"Result({self.status}, value {self.value:.8g}, {self.method}, {self.iterations} iterations, {seconds:.3g} s)"
+
+
+def advice(result: Result, tol: float) -> str:
+    """The message for a status that claims nothing."""
+    cause, remedy = {
+        "iteration_limit": ("reached the iteration limit", "Raise max_iters, loosen tol, or try another method."),
+        "time_limit": ("reached the time limit", "Raise time_limit or loosen tol."),
+        "stopped": ("was stopped", "Solve again to go on from this point."),
+        "numerical_error": (
+            "could make no further progress",
+            "Check that the model is feasible and bounded, start from a point inside the domain of its "
+            "atoms, loosen tol, or try another method.",
+        ),
+    }[result.status]
+    point = f"The best point has the residuals {result.residuals}, against tol = {tol:g}." if result.history else ""
+    return " ".join(filter(None, [f"The solve {cause} after {result.iterations} iterations.", point, remedy]))

@@ -1,0 +1,196 @@
+"""One solve: its settings, its stages, and the best point among them."""
+
+import time
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..backends.base import Backend, Start
+from ..backends.choice import Chooser, Stage
+from ..backends.driver import Driver, Outcome, Record
+from ..backends.registry import SOLVE_ARGUMENTS, backend_for, nearest, registered
+from ..backends.stopping import Residuals
+from ..operators.arrays import Array
+from ..operators.errors import ConvergenceWarning, MethodError
+from ..operators.form import Form
+from ..operators.inclusion import Candidate, Inclusion
+from .progress import Printer, Progress
+from .result import CLAIMS, Result, advice
+
+DEFAULT_ITERATIONS = 100_000
+Method = str | Backend | type[Backend]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of a solve, checked."""
+
+    backend: Backend | None
+    tol: float
+    max_iters: int
+    time_limit: float
+    verbose: bool
+    callback: Callable[[Progress], Any] | None
+
+    @classmethod
+    def of(
+        cls, method: Method, tol: Any, max_iters: Any, time_limit: Any, verbose: bool, callback: Any, options: dict[str, Any]
+    ) -> "Settings":
+        if not (isinstance(tol, Real) and 0 < float(tol) < 1):
+            raise ValueError(f"tol must be a number between 0 and 1, not {tol!r}.")
+        whole = isinstance(max_iters, Integral) or (isinstance(max_iters, float) and max_iters.is_integer())
+        if max_iters is not None and not (whole and max_iters >= 1):
+            raise ValueError(f"max_iters must be a positive integer or None, not {max_iters!r}.")
+        if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
+            raise ValueError(f"time_limit must be a number of seconds or None, not {time_limit!r}.")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {type(callback).__name__}.")
+        seconds = np.inf if time_limit is None else float(time_limit)
+        return cls(chosen(method, options), float(tol), int(max_iters or DEFAULT_ITERATIONS), seconds, verbose, callback)
+
+
+def chosen(method: Method, options: dict[str, Any]) -> Backend | None:
+    """The backend that the user named; None for "auto"."""
+    if not (isinstance(method, str) and method == "auto"):
+        return backend_for(method, options)
+    for option in options:
+        hint = nearest(option, SOLVE_ARGUMENTS) or " A method's own options need that method to be named."
+        raise MethodError(f"solve() with method='auto' has no option {option!r}.{hint}")
+    return None
+
+
+class Source(ABC):
+    """What is solved: it gives an inclusion for each form, and carries a point from one to another."""
+
+    @abstractmethod
+    def inclusion(self, form: Form) -> Inclusion: ...
+
+    @abstractmethod
+    def start(self, form: Form) -> tuple[Array, Array]:
+        """The present point as x and s of that form's inclusion."""
+
+    @abstractmethod
+    def accept(self, form: Form, candidate: Candidate) -> Array:
+        """Make the candidate the present point, and return the user's unknowns there."""
+
+    def shown(self, objective: float) -> float:
+        """The user's objective, given the inclusion's."""
+        return objective
+
+
+class OutOfTime(Exception):
+    """Raised inside a long set-up when the time limit has passed."""
+
+
+def stages(source: Source, backend: Backend | None, seconds_left: Callable[[], float] = lambda: np.inf) -> Iterator[Stage]:
+    """The methods to run. One that cannot take the model is refused, with the names of those that can."""
+    planned = Chooser(source.inclusion, seconds_left).stages() if backend is None else [Stage(backend, "it was named")]
+    for stage in planned:
+        method = stage.method
+        if reason := method.obstacle(source.inclusion(method.wants())):
+            able = [name for name, kind in registered().items() if _takes(kind, source)]
+            others = f"These methods can: {', '.join(able)}." if able else "No method can."
+            raise MethodError(f"{method.name} cannot take this model: {reason}. {others}")
+        yield stage
+
+
+def _takes(kind: type[Backend], source: Source) -> bool:
+    try:
+        method = kind()
+    except TypeError:  # a user's backend whose options have no defaults
+        return False
+    return method.obstacle(source.inclusion(method.wants())) is None
+
+
+class Run:
+    """Holds the best outcome at every moment, so that an interrupted solve still has it."""
+
+    def __init__(self, settings: Settings, memory: dict[str, dict[str, Any]]) -> None:
+        self.settings, self.memory, began = settings, memory, time.perf_counter()
+        self.driver = Driver(settings.tol, settings.max_iters, began, began + settings.time_limit)
+        self.driver.every_step = settings.callback is not None
+        self.printer = Printer(settings.tol) if settings.verbose else None
+        self.result = Result(history=self.driver.history)
+        self.outcomes: list[tuple[Backend, Outcome]] = []
+
+    def seconds_left(self) -> float:
+        return self.driver.deadline - time.perf_counter()
+
+    def checkpoint(self) -> None:
+        if self.seconds_left() <= 0:
+            raise OutOfTime
+
+    @property
+    def best(self) -> tuple[Backend, Outcome] | None:
+        """The stage with a claim, or else the one with the least error."""
+        if self.outcomes and self.outcomes[-1][1].status in (*CLAIMS, "ray"):
+            return self.outcomes[-1]
+        found = [pair for pair in reversed(self.outcomes) if pair[1].point is not None]
+        return min(found, key=lambda pair: pair[1].error, default=None)
+
+    def solve(self, source: Source, backend: Backend | None) -> str:
+        """Run stages until one settles the matter, and return the status, which may be "ray"."""
+        status, self.outcomes = "numerical_error", []
+        try:
+            for stage in stages(source, backend, self.seconds_left):
+                if (best := self.best) is not None and best[1].point is not None:
+                    source.accept(best[0].wants(), best[1].point)
+                status = self._stage(source, stage)
+                if status not in ("stalled", "numerical_error"):
+                    break
+        except OutOfTime:
+            return "time_limit"
+        return "numerical_error" if status == "stalled" else status
+
+    def _stage(self, source: Source, stage: Stage) -> str:
+        method, outcome, form = stage.method, Outcome(), stage.method.wants()
+        problem, result = source.inclusion(form), self.result
+        result.setup_time = result.setup_time or time.perf_counter() - self.driver.began
+        result.stages.append((method.name, stage.reason))
+        if self.printer:
+            self.printer.stage(method.name, stage.reason, problem.size, problem.C.size)
+
+        def watch(record: Record, candidate: Candidate) -> bool:
+            self.driver.history[-1] = record = record._replace(objective=source.shown(record.objective))
+            if self.printer:
+                self.printer.line(record)
+            if self.settings.callback is None:
+                return False
+            x, residuals = source.accept(form, candidate), Residuals(*record[-3:])
+            answer = self.settings.callback(Progress(record.iteration, x, residuals, record.objective, record.time, method.name))
+            return isinstance(answer, bool | np.bool_) and bool(answer)
+
+        self.driver.watch = watch
+        self.outcomes.append((method, outcome))
+        memory = {} if method.plain else self.memory.setdefault(method.name, {})
+        self.driver.run(method, problem, Start(*source.start(form), memory), outcome, stage.give_up)
+        if outcome.status != "optimal":  # steps that drifted on a hopeless problem would mislead the next solve
+            memory.clear()
+        return outcome.status
+
+    def report(self, status: str, best: tuple[Backend, Outcome] | None) -> Result:
+        result, driver = self.result, self.driver
+        result.status, result.iterations = status, driver.iterations
+        result.evaluations = {name: count for name, count in driver.counts.items() if count}
+        result.method = best[0].name if best else result.stages[-1][0] if result.stages else ""
+        if best:
+            result.residuals = best[1].residuals
+        elapsed = time.perf_counter() - driver.began
+        result.setup_time = result.setup_time or elapsed
+        result.solve_time = elapsed - result.setup_time
+        if status == "optimal":
+            result.message = f"Solved by {result.method} in {result.iterations} iterations, to {result.residuals}."
+        elif status not in CLAIMS:
+            result.message = advice(result, self.settings.tol)
+        return result
+
+    def announce(self, stacklevel: int) -> None:
+        if self.printer:
+            self.printer.close(self.result)
+        if self.result.status not in CLAIMS:
+            warnings.warn(self.result.message, ConvergenceWarning, stacklevel=stacklevel + 1)
