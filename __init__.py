@@ -1,5 +1,8 @@
 """Resolvent: convex, minimax and variational-inequality models, solved by operator splitting."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from .backends.base import Backend, Start
 from .backends.registry import methods, register
 from .modeling import Expression, atoms
@@ -17,15 +20,87 @@ from .solving.progress import Progress
 from .solving.raw import solve_inclusion
 from .solving.result import Certificate, Result
 
+if TYPE_CHECKING:
+    from .interop.comparison import Comparison, compare
+    from .interop.conic import CvxpySolver
+    from .interop.export import to_cvxpy
+    from .interop.formats import read
+    from .interop.plugin import register_with_cvxpy
+    from .interop.translate import from_cvxpy
+    from .modeling import graphs
+
+# These load at first use, so that a plain solve imports neither CVXPY nor NetworkX.
+_LAZY = {
+    "Comparison": ".interop.comparison",
+    "CvxpySolver": ".interop.conic",
+    "compare": ".interop.comparison",
+    "from_cvxpy": ".interop.translate",
+    "read": ".interop.formats",
+    "register_with_cvxpy": ".interop.plugin",
+    "to_cvxpy": ".interop.export",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "graphs":
+        return importlib.import_module(".modeling.graphs", __name__)
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
 __version__ = "0.1.0"
 
 OPTIMAL, INFEASIBLE, UNBOUNDED = "optimal", "infeasible", "unbounded"
 
 __all__ = [
-    "INFEASIBLE", "OPTIMAL", "PSD", "SOC", "UNBOUNDED", "Backend", "Candidate", "Certificate", "Constant",
-    "Constraint", "ConvergenceWarning", "CustomFunction", "DCPError", "ExpCone", "Expression", "Form",
-    "Inclusion", "Maximize", "MethodError", "MinMax", "Minimize", "MonotonicityWarning", "NonNeg", "Parameter",
-    "PowCone3D", "Problem", "Progress", "Result", "RotatedSOC", "Start", "Variable", "VariationalInequality",
-    "Zero", "methods", "register", "solve_inclusion",
+    "INFEASIBLE",
+    "OPTIMAL",
+    "PSD",
+    "SOC",
+    "UNBOUNDED",
+    "Backend",
+    "Candidate",
+    "Certificate",
+    "Comparison",
+    "Constant",
+    "Constraint",
+    "ConvergenceWarning",
+    "CustomFunction",
+    "CvxpySolver",
+    "DCPError",
+    "ExpCone",
+    "Expression",
+    "Form",
+    "Inclusion",
+    "Maximize",
+    "MethodError",
+    "MinMax",
+    "Minimize",
+    "MonotonicityWarning",
+    "NonNeg",
+    "Parameter",
+    "PowCone3D",
+    "Problem",
+    "Progress",
+    "Result",
+    "RotatedSOC",
+    "Start",
+    "Variable",
+    "VariationalInequality",
+    "Zero",
+    "compare",
+    "from_cvxpy",
+    "graphs",
+    "methods",
+    "read",
+    "register",
+    "register_with_cvxpy",
+    "solve_inclusion",
+    "to_cvxpy",
 ]  # fmt: skip
 __all__ += atoms.__all__

@@ -80,7 +80,9 @@ class Backend:
         """Refuse these options unless each is None, or positive and finite."""
         for name in names:
             value = getattr(self, name)
-            if value is not None and not (np.asarray(value).dtype.kind in "iuf" and np.all(np.isfinite(value) & np.greater(value, 0))):
+            if value is not None and not (
+                np.asarray(value).dtype.kind in "iuf" and np.all(np.isfinite(value) & np.greater(value, 0))
+            ):
                 raise MethodError(f"The option {name} of {self.name} must be positive and finite, not {value!r}.")
 
     def __post_init__(self) -> None:

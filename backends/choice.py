@@ -46,7 +46,9 @@ class Stage:
 def _forward_work(problem: Inclusion) -> float:
     """That of one iteration of a method without linear systems."""
     field = problem.F.cost if problem.F else 0.0
-    return _OVERHEAD + field + 2 * problem.A.cost + problem.B.cost + problem.C.cost + 10 * (problem.size + problem.C.size)
+    return (
+        _OVERHEAD + field + 2 * problem.A.cost + problem.B.cost + problem.C.cost + 10 * (problem.size + problem.C.size)
+    )
 
 
 class Chooser:
@@ -106,7 +108,9 @@ class Chooser:
         last: Stage | None = None
         if not FISTA().obstacle(smooth):
             last = Stage(FISTA(), "the model is a smooth function plus one proximal term")
-            give_up = self._leave(smooth, _forward_work(smooth), lambda: min(2 * self._splitting_work(), self._newton_work()))
+            give_up = self._leave(
+                smooth, _forward_work(smooth), lambda: min(2 * self._splitting_work(), self._newton_work())
+            )
             yield Stage(last.method, last.reason, give_up)
             if self._newton_work() > 2 * self._splitting_work() or np.isinf(self._newton_work()):
                 last = yield from self._splitting("the accelerated gradient method was slow, and ", last)
@@ -130,7 +134,11 @@ class Chooser:
             if np.isfinite(self._splitting_work()):
                 return (yield from self._factorizing_stage(prefix))
         stage = Stage(method, f"{prefix}products with A cost much less than factoring it")
-        yield Stage(method, stage.reason, self._leave(problem, forward, lambda: min(4 * self._splitting_work(), self._newton_work())))
+        yield Stage(
+            method,
+            stage.reason,
+            self._leave(problem, forward, lambda: min(4 * self._splitting_work(), self._newton_work())),
+        )
         if 4 * self._splitting_work() < self._newton_work():
             return (yield from self._factorizing_stage(f"{method.name} was slow, and "))
         return stage

@@ -162,6 +162,8 @@ class DouglasRachford(Backend):
         """Section 3.1."""
         mu, beta = problem.B.strong, problem.C.lipschitz if problem.C.smooth and problem.has_identity else np.inf
         if not (mu > 0 and 0 < beta < np.inf):
-            raise MethodError(f"linear_rate needs B strongly monotone and C cocoercive, but μ = {mu:g} and β = {beta:g}.")
+            raise MethodError(
+                f"linear_rate needs B strongly monotone and C cocoercive, but μ = {mu:g} and β = {beta:g}."
+            )
         root = np.sqrt(mu / beta)
         return 1 / np.sqrt(beta * mu), (2 + root) / (1 + root)

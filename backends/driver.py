@@ -118,7 +118,13 @@ class _Run:
         candidate = replace(candidate, **{name: getattr(candidate, name).copy() for name in "xuvs"})
         converged = self._converged(verdict, k)
         self._keep(candidate, verdict, converged)
-        record = Record(driver.iterations, time.perf_counter() - driver.began, self.method.name, verdict.objective, *verdict.residuals)
+        record = Record(
+            driver.iterations,
+            time.perf_counter() - driver.began,
+            self.method.name,
+            verdict.objective,
+            *verdict.residuals,
+        )
         driver.history.append(record)
         stop = driver.watch is not None and driver.watch(record, candidate)
         if converged:
@@ -155,14 +161,21 @@ class _Run:
         return max(math.log(error / self.driver.tol), 0.0) / rate
 
     def _stride(self, k: int) -> int:
-        return int(min(max(min(0.7 * self._remaining(), k / 2), 4 + k / 25), _LONGEST_STRIDE)) if k >= _FIRST_CHECK else 5
+        return (
+            int(min(max(min(0.7 * self._remaining(), k / 2), 4 + k / 25), _LONGEST_STRIDE)) if k >= _FIRST_CHECK else 5
+        )
 
     def _diagnose(self, candidate: Candidate, k: int) -> str | None:
         """While progress is slow, look for a certificate in the iterates' drift, and think of changing method."""
         remaining, before = self._remaining(), self.previous
         if before is None or not self.driver.every_step or k % _FIRST_CHECK == 0 or self.method.every_step:
             self.previous = candidate
-            if before is not None and k >= 2 * _FIRST_CHECK and remaining > 10 * k and self.outcome.error > self.driver.tol:
+            if (
+                before is not None
+                and k >= 2 * _FIRST_CHECK
+                and remaining > 10 * k
+                and self.outcome.error > self.driver.tol
+            ):
                 violation = self.problem.flattened.A @ candidate.x - candidate.v
                 if found := self._certify([candidate.s - before.s, violation], candidate.x - before.x):
                     return found

@@ -29,7 +29,9 @@ class Graph:
         self.w = self.row_weight * (np.where(problem.C.fixed(), _EQUALITY_WEIGHT, 1.0) if weighted else np.ones(m))
         self.first_row = k = parts.weights.size
         R = Stack([parts.K, problem.A]) if k and m else parts.K if k else problem.A
-        self.system = LeastSquares(Rows(R, np.concatenate([parts.weights, self.w]), k), self.d, parts.P, parts.symmetric)
+        self.system = LeastSquares(
+            Rows(R, np.concatenate([parts.weights, self.w]), k), self.d, parts.P, parts.symmetric
+        )
 
     def recall(self, start: Start) -> None:
         """Take over the previous solve's factorization, if the matrices have not changed."""

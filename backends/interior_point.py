@@ -11,7 +11,14 @@ from ..operators.arrays import Array, Indices, Matrix
 from ..operators.fields import summands
 from ..operators.form import Form
 from ..operators.functions import (
-    Eigenvalues, ExponentialCone, Monotone, Moved, PowerCone, SecondOrderCone, Separable, SymmetricMatrices,
+    Eigenvalues,
+    ExponentialCone,
+    Monotone,
+    Moved,
+    PowerCone,
+    SecondOrderCone,
+    Separable,
+    SymmetricMatrices,
 )  # fmt: skip
 from ..operators.hessian import affine_parts
 from ..operators.inclusion import Candidate, Inclusion
@@ -64,8 +71,8 @@ class Translation:
         K, k = sp.csr_array(parts.K.matrix()), parts.weights.size
         P, q = sp.csr_array((n, n) if parts.P is None else parts.P), parts.g
         if min(float(np.sum(np.diff(K.indptr).astype(float) ** 2)), n * n) <= 2 * K.nnz:
-            M = parts.K.matrix()
-            weighted = M.T * parts.weights
+            M = parts.K.matrix() if k else K
+            weighted = M.T @ sp.diags_array(parts.weights)
             P, q, k = P + sp.csr_array(weighted @ M), q - weighted @ parts.target, 0
 
         def widened(M: Matrix) -> Matrix:

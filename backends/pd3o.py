@@ -143,7 +143,11 @@ class PD3O(Backend):
         product = tau * sigma * norm**2
         self.require(product <= SLACK, "τσ‖A‖² ≤ 1", **{"τσ‖A‖²": product, "τ": tau, "σ": sigma, "‖A‖": norm})
         self.require(tau * L < 2, "τL < 2", **{"τL": tau * L, "τ": tau, "L": L})
-        self.require(share < 2, "σL* < 2(1 - τσ‖A‖²) for the constant L* of ∇l*", **{"σL*": sigma * T.dual_lipschitz, "τσ‖A‖²": product})
+        self.require(
+            share < 2,
+            "σL* < 2(1 - τσ‖A‖²) for the constant L* of ∇l*",
+            **{"σL*": sigma * T.dual_lipschitz, "τσ‖A‖²": product},
+        )
         contracts = share == 0 and problem.B.strong > 0 and problem.C.smooth and np.isfinite(problem.C.lipschitz)
         holds = relaxation < 2 - share / 2 or (relaxation == 2 and contracts and product < 1)
         self.require(holds, "relaxation < 2 - τL/2", **{"relaxation": relaxation, "2 - τL/2": 2 - share / 2})

@@ -92,7 +92,9 @@ class PDExtrapolation(Backend):
         eta, gamma_before = self.eta, gamma
         while True:
             gamma = min(largest, gamma_before / self.delta)
-            momentum = (eta * (x - previous) - gamma_before * (Fx - F_previous)) / (1 + 2 * mu * gamma_before / (1 - eta))
+            momentum = (eta * (x - previous) - gamma_before * (Fx - F_previous)) / (
+                1 + 2 * mu * gamma_before / (1 - eta)
+            )
             while True:
                 w = x + momentum - gamma * Fx  # (4) with (5): γβ and α do not depend on the trial step
                 new = joint.resolvent(w, gamma)

@@ -38,7 +38,9 @@ class PDHG(PD3O):
             return super().iterate(problem, start)
         mu, beta = problem.B.strong, problem.C.lipschitz if problem.C.smooth else np.inf
         if not (mu > 0 and 0 < beta < np.inf):
-            raise MethodError(f"linear_rate needs B strongly monotone and C cocoercive, but μ = {mu:g} and β = {beta:g}.")
+            raise MethodError(
+                f"linear_rate needs B strongly monotone and C cocoercive, but μ = {mu:g} and β = {beta:g}."
+            )
         gamma = 1 / problem.A.norm  # section 4.3
         root = gamma * np.sqrt(mu / beta)
         steps = {"tau": gamma / np.sqrt(beta * mu), "sigma": gamma * np.sqrt(beta * mu)}

@@ -136,7 +136,9 @@ class StoppingTest:
         rows = np.sqrt(p.C.pooled(np.maximum(p.A.squares(c.x * c.x), c.v * c.v)))
         return rows, self._by_groups(np.maximum(own, np.sqrt(p.A.squares_adjoint(c.s * c.s)))), own
 
-    def _relative(self, c: Candidate, errors: tuple[Array, Array, float], objective: float, allowance: float) -> Residuals:
+    def _relative(
+        self, c: Candidate, errors: tuple[Array, Array, float], objective: float, allowance: float
+    ) -> Residuals:
         assert self._sizes is not None
         (rows, columns, own), top = self._sizes, largest(c.x)
         x_floor = max(min(self.place, max(top, largest(c.v) / self.row_norm)), allowance * min(self.place, self.peak_x))

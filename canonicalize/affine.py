@@ -59,7 +59,9 @@ class Affine:
 
     def scaled(self, factor: Numbers) -> "Affine":
         if isinstance(factor, np.ndarray):
-            return self._with(self.cols, self.vals * (factor if self.plain else factor[self.rows]), factor * self.offset)
+            return self._with(
+                self.cols, self.vals * (factor if self.plain else factor[self.rows]), factor * self.offset
+            )
         return self if factor == 1 else self._with(self.cols, self.vals * factor, self.offset * factor)
 
     def compressed(self) -> tuple[Matrix, Indices]:
@@ -109,7 +111,9 @@ class Affine:
         counts = starts[picked + 1] - starts[picked]
         rows = np.repeat(counting(picked.size), counts)
         entries = counting(rows.size) + (starts[picked] - np.cumsum(counts) + counts)[rows]
-        return Affine(picked.size, None if (counts == 1).all() else rows, tidy.cols[entries], tidy.vals[entries], offset)
+        return Affine(
+            picked.size, None if (counts == 1).all() else rows, tidy.cols[entries], tidy.vals[entries], offset
+        )
 
     def gathered(self, owners: Indices, size: int) -> "Affine":
         """Row k added into row owners[k]."""

@@ -89,6 +89,8 @@ def _whole(term: Term, layout: Layout) -> Term:
     if affine.plain and affine.cols.max() < NODES and distinct(affine.cols):
         sizes = np.abs(affine.vals)
         if np.all(sizes.reshape(-1, f.width) == sizes[:: f.width, None]):
-            own = moved(f if np.all(sizes == 1) else f.rescaled(sizes), compact(np.sign(affine.vals)), offset / compact(sizes))
+            own = moved(
+                f if np.all(sizes == 1) else f.rescaled(sizes), compact(np.sign(affine.vals)), offset / compact(sizes)
+            )
             return Term(own, _direct(term, layout), term.slots, term.side, compact(np.asarray(affine.vals)), True)
     return replace(term, function=moved(f, 1.0, offset), affine=affine.shifted(0.0))

@@ -13,7 +13,18 @@ import scipy.sparse as sp
 from ..operators.arrays import Array, Indices
 from ..operators.functions import Function
 from ..operators.linear import (
-    Dense, Diagonal, Difference, LinearMap, Link, Network, Selection, Sparse, Sum, cheapest, compose, is_mostly_full,
+    Dense,
+    Diagonal,
+    Difference,
+    LinearMap,
+    Link,
+    Network,
+    Selection,
+    Sparse,
+    Sum,
+    cheapest,
+    compose,
+    is_mostly_full,
 )  # fmt: skip
 from ..operators.vectors import as_slice, is_uniform
 from .affine import Affine
@@ -74,7 +85,11 @@ class Layout:
         if not affine.cols.size or affine.cols.max() < LINKS:
             return []
         ends = self._owners(np.array([affine.cols.min(), affine.cols.max()]))
-        return [int(ends[0])] if ends[0] == ends[1] else np.unique(self._owners(affine.cols[affine.cols >= LINKS])).tolist()
+        return (
+            [int(ends[0])]
+            if ends[0] == ends[1]
+            else np.unique(self._owners(affine.cols[affine.cols >= LINKS])).tolist()
+        )
 
     def map(self, affine: Affine, width: int | None = None) -> LinearMap:
         """The linear part of an affine function, as a map of the first `width` entries of x and the nodes."""
@@ -129,5 +144,11 @@ def _explicit(affine: Affine, cols: Indices, width: int) -> LinearMap:
 
 def _is_difference(rows: Indices, cols: Indices, vals: Array) -> bool:
     steps = np.arange(rows.size // 2)
-    pairs = (rows[::2], steps), (rows[1::2], steps), (cols[::2], steps), (cols[1::2], steps + 1), (vals[::2], -vals[1::2])
+    pairs = (
+        (rows[::2], steps),
+        (rows[1::2], steps),
+        (cols[::2], steps),
+        (cols[1::2], steps + 1),
+        (vals[::2], -vals[1::2]),
+    )
     return all(np.array_equal(*pair) for pair in pairs)

@@ -31,7 +31,9 @@ class Dualized(Assignment):
         costs = replace(model, linear=model.linear + (1.0 - 2.0 * model.sides) * bilinear(model, everything)[1])
         forms = replace(form, subspace=False), Form(smooth="none", merge=form.merge)
         self.first, self.second = (
-            Plain(costs, Layout(model.columns, own[k]), [t for t in model.terms if t.side == k], forms[k], coupled=False)
+            Plain(
+                costs, Layout(model.columns, own[k]), [t for t in model.terms if t.side == k], forms[k], coupled=False
+            )
             for k in (0, 1)
         )
         first, second = self.first.inclusion, self.second.inclusion

@@ -40,7 +40,9 @@ class Players:
     def side_of(self, item: Expression | Constraint) -> int:
         sides = self._sides_in(item)
         if len(sides) > 1 and isinstance(item, Constraint):
-            raise DCPError(f"The constraint {item} ties the two players together; each constraint must be one player's.")
+            raise DCPError(
+                f"The constraint {item} ties the two players together; each constraint must be one player's."
+            )
         if len(sides) > 1:
             raise DCPError(
                 f"The payoff is not convex-concave by the rules: {item} holds variables of both players, "

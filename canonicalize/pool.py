@@ -41,7 +41,9 @@ class Pool:
         self.curve = np.full(size, -1, dtype=np.int8)
         """For each entry, its function in `curved`, or -1."""
 
-    def _merged(self, name: str, cols: Indices, values: Numbers, operation: np.ufunc, start: Numbers | None = None) -> Numbers:
+    def _merged(
+        self, name: str, cols: Indices, values: Numbers, operation: np.ufunc, start: Numbers | None = None
+    ) -> Numbers:
         current = getattr(self.sum, name) if start is None else start
         key = as_slice(cols)
         if isinstance(key, slice) and cols.size == self.size:
@@ -64,7 +66,9 @@ class Pool:
         """Bounds that contradict each other are left out, so that a certificate can name them."""
         cols, f = term.affine.cols, _own(term)
         lower = self._merged("lower", cols, f.lower, np.maximum)
-        member, rest = self._admit(term, (f.upper >= self._at(lower, cols)) & (f.lower <= self._at(self.sum.upper, cols)))
+        member, rest = self._admit(
+            term, (f.upper >= self._at(lower, cols)) & (f.lower <= self._at(self.sum.upper, cols))
+        )
         if member is not None:
             cols, f = member.affine.cols, _own(member)
             lower = lower if rest is None else self._merged("lower", cols, f.lower, np.maximum)

@@ -121,7 +121,9 @@ class Scaled(Assignment):
     def __init__(self, inner: Assignment) -> None:
         self.inner, self.model = inner, inner.model
         columns, rows = factors(inner.inclusion)
-        self.inclusion = inner.inclusion if columns is None and rows is None else inner.inclusion.rescaled(columns, rows)
+        self.inclusion = (
+            inner.inclusion if columns is None and rows is None else inner.inclusion.rescaled(columns, rows)
+        )
         self.columns: Array | float = 1.0 if columns is None else columns
         self.rows: Array | float = 1.0 if rows is None else rows
 

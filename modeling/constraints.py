@@ -99,7 +99,9 @@ class Box(Constraint):
     @property
     def residual(self) -> Any:
         value = self.expr.value
-        return None if value is None else np.where(value > self.upper, value, np.where(value < self.lower, -value, 0))[()]
+        return (
+            None if value is None else np.where(value > self.upper, value, np.where(value < self.lower, -value, 0))[()]
+        )
 
 
 class Equality(Box):

@@ -48,8 +48,8 @@ class Expression:
         for arg, slope in zip(self.args, slopes, strict=True):
             constant &= arg.constant
             if not (arg.convex and arg.concave):
-                convex &= arg.convex and slope > 0 or arg.concave and slope < 0
-                concave &= arg.concave and slope > 0 or arg.convex and slope < 0
+                convex &= (arg.convex and slope > 0) or (arg.concave and slope < 0)
+                concave &= (arg.concave and slope > 0) or (arg.convex and slope < 0)
                 self.smooth, self.conic = self.smooth and arg.smooth, self.conic and arg.conic
         self.constant, self.convex, self.concave = constant, convex or constant, concave or constant
         if constant:

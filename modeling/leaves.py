@@ -73,7 +73,7 @@ def as_expression(item: Any) -> Expression:
     """An expression as it is; data as a constant; a list that holds expressions as their stack."""
     if isinstance(item, Expression):
         return item
-    if isinstance(item, list | tuple) or isinstance(item, np.ndarray) and item.dtype == object and item.ndim:
+    if isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.dtype == object and item.ndim):
         if _holds_expression(item):
             from .arrangement import stack
 
@@ -89,7 +89,7 @@ def as_expression(item: Any) -> Expression:
 
 
 def _holds_expression(items: Any) -> bool:
-    return any(isinstance(i, Expression) or isinstance(i, list | tuple | np.ndarray) and _nested(i) for i in items)
+    return any(isinstance(i, Expression) or (isinstance(i, list | tuple | np.ndarray) and _nested(i)) for i in items)
 
 
 def _nested(item: Any) -> bool:

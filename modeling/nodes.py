@@ -44,7 +44,9 @@ class Linear(Expression):
         return (self.linear_map(Evaluator()) @ np.ravel(as_dense(values[0]))).reshape(self.shape)
 
     def fault(self) -> str:
-        return f"the {self.operand.curvature.lower()} expression {self.operand} has coefficients of unknown or mixed sign"
+        return (
+            f"the {self.operand.curvature.lower()} expression {self.operand} has coefficients of unknown or mixed sign"
+        )
 
 
 def slope_of(coefficients: Expression) -> int:

@@ -194,7 +194,9 @@ def _size(size: int | None, **parts: Any) -> int:
         if isinstance(part, LinearMap | Field | Monotone):
             sizes[name] = part.shape[1] if isinstance(part, LinearMap) else part.size
     if len(set(sizes.values())) != 1:
-        raise ValueError(f"The parts disagree on the length of x: {sizes}." if sizes else "Give the length of x as size=.")
+        raise ValueError(
+            f"The parts disagree on the length of x: {sizes}." if sizes else "Give the length of x as size=."
+        )
     return next(iter(sizes.values()))
 
 

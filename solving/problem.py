@@ -46,7 +46,9 @@ class Problem:
 
     def __init__(self, objective: Objective | None = None, constraints: Iterable[Constraint] | None = None) -> None:
         if objective is not None and not isinstance(objective, Objective):
-            raise TypeError(f"The objective must be Minimize, Maximize, MinMax or VariationalInequality, not {objective!r}.")
+            raise TypeError(
+                f"The objective must be Minimize, Maximize, MinMax or VariationalInequality, not {objective!r}."
+            )
         if isinstance(constraints, Constraint):
             raise TypeError("The constraints must be a list, even if there is just one.")
         self._objective = objective or Minimize(0.0)
@@ -118,7 +120,11 @@ class Problem:
     def _require_convex(self) -> None:
         objective = self._objective
         if not isinstance(objective, MinMax):
-            require(objective.expr, "convex" if objective.sense > 0 else "concave", f"The objective of {type(objective).__name__}")
+            require(
+                objective.expr,
+                "convex" if objective.sense > 0 else "concave",
+                f"The objective of {type(objective).__name__}",
+            )
         for constraint in self._constraints:
             require_convex_set(constraint)
 
@@ -211,14 +217,18 @@ class Problem:
         assert best is not None and best[1].ray is not None
         if status == "ray":  # it proves nothing until there is a feasible point
             direction = source.by_variable(source.point_at(best[0].wants(), best[1].ray).x)
-            source = ModelSource(source.canonical, Point(np.zeros(source.canonical.size), np.empty(0)), feasibility=True)
+            source = ModelSource(
+                source.canonical, Point(np.zeros(source.canonical.size), np.empty(0)), feasibility=True
+            )
             status = run.solve(source, None)
             found = run.best
             if status == "optimal" and found is not None and found[1].point is not None:
                 point = source.by_variable(source.point_at(found[0].wants(), found[1].point).x)
                 moving = [variable for variable, part in direction.items() if part.any()]
                 message = f"The objective improves without end along a feasible ray in {listing(moving)}."
-                return self._refute(run, "unbounded", best, Certificate(direction=direction, point=point), message, -sense)
+                return self._refute(
+                    run, "unbounded", best, Certificate(direction=direction, point=point), message, -sense
+                )
             if status != "infeasible":
                 return self._keep_best(run, source, status)
             best = found

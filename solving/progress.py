@@ -42,7 +42,10 @@ class Printer:
     def line(self, r: Record) -> None:
         if r.iteration >= self.due:
             self.due = int(1.2 * r.iteration)
-            print(f"{r.iteration:10} {r.objective:15.8g} {r.primal:9.1e} {r.dual:9.1e} {r.gap:9.1e} {r.time:8.2f}", flush=True)
+            print(
+                f"{r.iteration:10} {r.objective:15.8g} {r.primal:9.1e} {r.dual:9.1e} {r.gap:9.1e} {r.time:8.2f}",
+                flush=True,
+            )
 
     def close(self, result: Result) -> None:
         print(f"{result.status}: {result.message}", flush=True)

@@ -39,7 +39,14 @@ class Settings:
 
     @classmethod
     def of(
-        cls, method: Method, tol: Any, max_iters: Any, time_limit: Any, verbose: bool, callback: Any, options: dict[str, Any]
+        cls,
+        method: Method,
+        tol: Any,
+        max_iters: Any,
+        time_limit: Any,
+        verbose: bool,
+        callback: Any,
+        options: dict[str, Any],
     ) -> "Settings":
         if not (isinstance(tol, Real) and 0 < float(tol) < 1):
             raise ValueError(f"tol must be a number between 0 and 1, not {tol!r}.")
@@ -51,7 +58,9 @@ class Settings:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {type(callback).__name__}.")
         seconds = np.inf if time_limit is None else float(time_limit)
-        return cls(chosen(method, options), float(tol), int(max_iters or DEFAULT_ITERATIONS), seconds, verbose, callback)
+        return cls(
+            chosen(method, options), float(tol), int(max_iters or DEFAULT_ITERATIONS), seconds, verbose, callback
+        )
 
 
 def chosen(method: Method, options: dict[str, Any]) -> Backend | None:
@@ -87,7 +96,9 @@ class OutOfTime(Exception):
     """Raised inside a long set-up when the time limit has passed."""
 
 
-def stages(source: Source, backend: Backend | None, seconds_left: Callable[[], float] = lambda: np.inf) -> Iterator[Stage]:
+def stages(
+    source: Source, backend: Backend | None, seconds_left: Callable[[], float] = lambda: np.inf
+) -> Iterator[Stage]:
     """The methods to run. One that cannot take the model is refused, with the names of those that can."""
     planned = Chooser(source.inclusion, seconds_left).stages() if backend is None else [Stage(backend, "it was named")]
     for stage in planned:
@@ -162,7 +173,9 @@ class Run:
             if self.settings.callback is None:
                 return False
             x, residuals = source.accept(form, candidate), Residuals(*record[-3:])
-            answer = self.settings.callback(Progress(record.iteration, x, residuals, record.objective, record.time, method.name))
+            answer = self.settings.callback(
+                Progress(record.iteration, x, residuals, record.objective, record.time, method.name)
+            )
             return isinstance(answer, bool | np.bool_) and bool(answer)
 
         self.driver.watch = watch

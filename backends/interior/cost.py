@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .kkt import Layout
 from ...operators.linear.ordering import DENSE_SPEEDUP, analyse
+from .kkt import Layout
 from .program import ConeProgram
 from .semidefinite import Semidefinite
 from .standard import StandardForm

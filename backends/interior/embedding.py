@@ -80,13 +80,9 @@ class NewtonSystem:
         dual_error = _FORCING * largest(self.r) + _ROUNDING * residuals.dual_size
         primal_error = np.full(self.p.size, _FORCING * largest(self.p) + _ROUNDING * residuals.primal_size)
         primal_error[self.form.inequalities] += 1e-12 * point.s[self.form.inequalities]
-        self.tolerance = np.concatenate(
-            [np.full(self.r.size, dual_error), primal_error, [_FORCING * self.gap]]
-        )
+        self.tolerance = np.concatenate([np.full(self.r.size, dual_error), primal_error, [_FORCING * self.gap]])
         self.explicit = np.zeros(self.tolerance.size, dtype=bool)
-        self.explicit[: self.r.size] = self.explicit[self.r.size + matrix.kkt.explicit] = self.explicit[
-            -1
-        ] = True
+        self.explicit[: self.r.size] = self.explicit[self.r.size + matrix.kkt.explicit] = self.explicit[-1] = True
 
     def _split(self, w: Array) -> tuple[Array, Array, float]:
         return w[: self.r.size], w[self.r.size : -1], w[-1]

@@ -33,9 +33,7 @@ def _fill_pattern(
 
 
 @kernel
-def _factor_head(
-    starts: Indices, rows: Indices, L: Array, D: Array, signs: Array, work: Array, lists: Indices
-) -> None:
+def _factor_head(starts: Indices, rows: Indices, L: Array, D: Array, signs: Array, work: Array, lists: Indices) -> None:
     """Overwrite the matrix in L and D with its factor, looking left from each column.
 
     Column c waits, at its entry `cursor[c]`, in the linked list of the next column that it updates.
@@ -65,9 +63,7 @@ def _factor_head(
 
 
 @kernel
-def _update_tail(
-    columns: Indices, begin: Indices, end: Indices, rows: Indices, L: Array, D: Array, S: Array
-) -> None:
+def _update_tail(columns: Indices, begin: Indices, end: Indices, rows: Indices, L: Array, D: Array, S: Array) -> None:
     """Subtract these columns' outer products from the upper triangle of S."""
     head = np.uint64(D.size)
     for j in columns:
@@ -78,9 +74,7 @@ def _update_tail(
 
 
 @kernel
-def _expand(
-    columns: Indices, begin: Indices, end: Indices, rows: Indices, L: Array, D: Array, panel: Array
-) -> None:
+def _expand(columns: Indices, begin: Indices, end: Indices, rows: Indices, L: Array, D: Array, panel: Array) -> None:
     """Write the tails of these columns, times √|D|, as the rows of a dense panel."""
     head = np.uint64(D.size)
     for k in range(columns.size):

@@ -39,9 +39,7 @@ class Layout:
                 start, size = start + block.size, size + signs[-1].size
             patterns.append((i, j))
         patterns.append((np.arange(start), np.arange(start)))
-        self.rows, self.columns = (
-            np.concatenate(part, dtype=np.int64) for part in zip(*patterns, strict=True)
-        )
+        self.rows, self.columns = (np.concatenate(part, dtype=np.int64) for part in zip(*patterns, strict=True))
         self.signs = np.concatenate(signs)
 
 

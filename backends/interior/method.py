@@ -50,9 +50,7 @@ class _Stepper:
         balance = (largest(point.z) + point.tau) / (largest(point.x) + point.tau)
 
         def attempt(primal: float, dual: float) -> tuple[NewtonSystem, Point, float]:
-            system = NewtonSystem(
-                self.kkt.factor(entries, primal * balance, dual / balance), point, residuals
-            )
+            system = NewtonSystem(self.kkt.factor(entries, primal * balance, dual / balance), point, residuals)
             return system, *system.direction(1.0, point.s, point.tau * point.kappa)
 
         system, affine, error = attempt(*self.regularisations[0])

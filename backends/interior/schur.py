@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from ...operators.arrays import Array, Indices
 from ...operators.jit import kernel
-from .block import Pattern
 from ...operators.linear.ordering import DENSE_SPEEDUP
+from .block import Pattern
 
 _BATCH_ENTRIES = 2**21
 """Thick matrices are expanded in batches of about this many entries."""
@@ -44,9 +44,7 @@ class SchurComplement:
         count, n = A.shape[0] // area, max(A.shape[1], 1)
         entries = A.tocoo()
         entry_cone, place = np.divmod(entries.row.astype(np.int64), area)
-        keys, matrix, filled = np.unique(
-            entry_cone * n + entries.col, return_inverse=True, return_counts=True
-        )
+        keys, matrix, filled = np.unique(entry_cone * n + entries.col, return_inverse=True, return_counts=True)
         cone, variable = np.divmod(keys, n)
 
         in_cone = np.bincount(entry_cone, minlength=count)[cone]
@@ -81,9 +79,7 @@ class SchurComplement:
         """The entries for V = rootᵀ root, where `root` holds one matrix for each cone."""
         out, V, position = np.empty(self.entry_count), root.mT @ root, 0
         batch = max(_BATCH_ENTRIES // self.order**2, 1)
-        for k, (first, thick, last) in enumerate(
-            zip(self.first[:-1], self.first_thick, self.first[1:], strict=True)
-        ):
+        for k, (first, thick, last) in enumerate(zip(self.first[:-1], self.first_thick, self.first[1:], strict=True)):
             _thin_entries(V[k], first, thick, *self.triangles, out[position:])
             position += (thick - first) * (thick - first + 1) // 2
             for start in range(thick, last, batch):

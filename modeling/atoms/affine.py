@@ -131,7 +131,9 @@ def convolve(kernel: Any, x: Any) -> Expression:
     kernel, x = as_expression(kernel), as_expression(x)
     if kernel.ndim > 1 or x.ndim > 1:
         raise ValueError(f"convolve takes two vectors, not the shapes {kernel.shape} and {x.shape}; see rv.conv2d.")
-    first, second = (side if side.ndim else reshape(side, 1) for side in ((kernel, x) if kernel.constant else (x, kernel)))
+    first, second = (
+        side if side.ndim else reshape(side, 1) for side in ((kernel, x) if kernel.constant else (x, kernel))
+    )
     return _Convolve("convolve", first, second, "full")
 
 

@@ -165,7 +165,7 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     if not isinstance(P, Constant) and not P.parameters():
         P = Constant(P.value)
     if not isinstance(P, Constant):
-        known = isinstance(P, Parameter) and P.PSD - P.NSD or int(assume_PSD)
+        known = (isinstance(P, Parameter) and P.PSD - P.NSD) or int(assume_PSD)
         return _QuadForm(x, P, known, "" if known else "its matrix is not a Parameter with PSD=True or NSD=True")
     P, sense, reason = _semidefinite_part(P, assume_PSD)
     diagonal = P.data.diagonal()

@@ -150,7 +150,7 @@ class Blocks(Function):
         return squares
 
     def rescaled(self, d: Array) -> "Blocks":
-        return self.with_blocks((replace(b, operator=b.operator.rescaled(d[b.where])) for b in self))
+        return self.with_blocks(replace(b, operator=b.operator.rescaled(d[b.where])) for b in self)
 
     def data_sizes(self) -> Sizes:
         sizes = [block.operator.data_sizes() for block in self]

@@ -114,9 +114,9 @@ class Separable(Function):
             left, right = _ordered(self.left * d, self.right * d, d)
             changes.update(left=left, right=right, corner=(self.corner - b) / d)
         if self.has_box:
-            # An infinite b frees its row, whichever bounds the row has.
-            lower = np.where(self.lower == -np.inf, -np.inf, self.lower - b) if _has_inf(b) else self.lower - b
-            upper = np.where(self.upper == np.inf, np.inf, self.upper - b) if _has_inf(b) else self.upper - b
+            # An infinite b frees a row that is open on its side.
+            lower = self.lower - (np.where(self.lower == -np.inf, 0.0, b) if _has_inf(b) else b)
+            upper = self.upper - (np.where(self.upper == np.inf, 0.0, b) if _has_inf(b) else b)
             changes["lower"], changes["upper"] = _ordered(lower / d, upper / d, d)
         if self.phi is not None:
             changes.update(scale=self.scale * d, shift=self.scale * b + self.shift)

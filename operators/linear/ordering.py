@@ -31,9 +31,7 @@ class Ordering:
 
 
 @kernel
-def _elimination_tree(
-    starts: Indices, columns: Indices, parent: Indices, counts: Indices, seen: Indices
-) -> None:
+def _elimination_tree(starts: Indices, columns: Indices, parent: Indices, counts: Indices, seen: Indices) -> None:
     """Find the parent and the length of each of the factor's first columns, from the rows of the matrix."""
     for i in range(starts.size - 1):
         for p in range(starts[i], starts[i + 1]):

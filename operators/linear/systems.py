@@ -92,7 +92,7 @@ class LeastSquares:
         if self.P is None:
             work = (R.entries**2 / max(n, 1) + m**3 / 3) / BLAS3_SPEEDUP
             plans.append(Plan("rows", work, m * m + 2 * R.cost, 24 * m * m))
-        full = is_mostly_full(R.entries, R.shape) and m > 20 or stored > n * n / SPARSE_COST
+        full = (is_mostly_full(R.entries, R.shape) and m > 20) or stored > n * n / SPARSE_COST
         if not full and min(n, m if self.P is None else n) > _SMALL_ORDER:
             plans += self._sparse_plans()
         return min((plan for plan in plans if plan.bytes <= budget), key=lambda p: p.total, default=iterative)

@@ -80,8 +80,7 @@ def random_program(seed, quadratic, m=30, n=40):
     rng = np.random.default_rng(seed)
     A, x = rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.2), rng.normal(size=n)
     (lower, upper), (x_lower, x_upper) = [
-        (v - np.resize([0, 1, INF, 1, INF], v.size), v + np.resize([0, 1, 1, INF, INF], v.size))
-        for v in (A @ x, x)
+        (v - np.resize([0, 1, INF, 1, INF], v.size), v + np.resize([0, 1, 1, INF, INF], v.size)) for v in (A @ x, x)
     ]
     y, z = (rng.random(size) * np.resize([-1, 1, 1, -1, 0], size) for size in (m, n))
     root = rng.normal(size=(5, n))
