@@ -19,6 +19,15 @@ def as_shape(shape: Any) -> Shape:
     return tuple(int(n) for n in sides)
 
 
+class GatherError(TypeError):
+    """Raised where going on would bring a Dask array into this process."""
+
+
+def is_dask(data: Any) -> bool:
+    """Whether it is a Dask collection, without importing Dask."""
+    return hasattr(type(data), "__dask_graph__") and data.__dask_graph__() is not None
+
+
 def rounding_of(data: Any) -> float:
     """The relative rounding error of the type in which the data came."""
     types = getattr(data, "dtypes", [getattr(data, "dtype", None)])
@@ -30,6 +39,8 @@ def as_array(data: Any, what: str = "The data") -> Array:
     """A new dense array of doubles."""
     if sp.issparse(data):
         data = data.toarray()
+    if is_dask(data) and data.ndim:
+        raise GatherError(f"{what} cannot be a Dask array, which would be gathered. If it is small, .compute() it.")
     if np.ma.is_masked(data):
         raise ValueError(f"{what} has masked entries. Fill them, or leave them out of the model.")
     try:

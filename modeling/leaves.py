@@ -11,8 +11,8 @@ from ..operators.arrays import Array, Matrix
 from ..operators.linear import LinearMap, as_map, dense
 from ..operators.monotonicity import is_definite, rounding_allowance
 from . import foreign
-from .data import as_array, as_data, as_shape, rounding_of, same_data
-from .expression import Expression
+from .data import GatherError, as_array, as_data, as_shape, is_dask, rounding_of, same_data
+from .expression import Call, Expression
 
 _ids = itertools.count(1)
 # A matrix this large that is used again, unchanged, is not copied again.
@@ -41,11 +41,46 @@ class Leaf(Expression):
         return {name: value for name, value in self.__dict__.items() if name != "map"}
 
 
+class Chunked(Expression):
+    """A Dask array. Only the workers read it, each its own rows."""
+
+    constant = True
+
+    def __init__(self, array: Any, name: str | None = None) -> None:
+        if not hasattr(array, "to_delayed") or not hasattr(array, "chunks"):
+            raise TypeError(f"Of Dask's collections only arrays can be data, not {type(array).__name__}.")
+        if np.isnan(array.shape).any():
+            raise ValueError("The Dask array has chunks of unknown size. Call its .compute_chunk_sizes() first.")
+        if array.dtype.kind not in "biuf":
+            raise TypeError(f"The Dask array is not an array of real numbers: its entries are of type {array.dtype}.")
+        super().__init__(as_shape(array.shape))
+        self.array, self.label = array.copy(), name
+        if 0 < self.size == self.shape[0]:  # weights need a sign, but a pass over a matrix would not pay
+            import dask
+
+            least, most = dask.compute(array.min(), array.max())
+            self.nonneg, self.nonpos = bool(least >= 0), bool(most <= 0)
+
+    def call(self) -> Call:
+        return Call(self.label or "dask", self.shape)
+
+    def evaluate(self, values: list[Any]) -> Any:
+        raise GatherError(f"This use of {self} would gather the Dask array. If it is small, .compute() it.")
+
+    @property
+    def value(self) -> Any:
+        return self.array.copy()
+
+
 class Constant(Leaf):
-    """A number, an array, a sparse matrix or a linear operator. Arrays are copied."""
+    """A number, an array, a sparse matrix or a linear operator. Arrays are copied, but a Dask array stays lazy."""
 
     constant = finite = True
     rounding = rounding_of(0.0)
+
+    def __new__(cls, value: Any = 0.0, name: str | None = None) -> Any:
+        chunked = type(value) is not float and is_dask(value) and value.ndim
+        return Chunked(value, name) if chunked else object.__new__(cls)
 
     def __init__(self, value: Any, name: str | None = None) -> None:
         self.label = name
@@ -78,7 +113,7 @@ def as_expression(item: Any) -> Expression:
             from .arrangement import stack
 
             return stack(list(item))
-    elif getattr(item, "ndim", 0) == 2 and item.shape[0] * item.shape[1] >= _SHARED_SIZE:
+    elif getattr(item, "ndim", 0) == 2 and not is_dask(item) and item.shape[0] * item.shape[1] >= _SHARED_SIZE:
         known = _shared.get(id(item))
         if known is None or known.rounding != rounding_of(item) or not same_data(known.data, item):
             known = _shared[id(item)] = Constant(item)

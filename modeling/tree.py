@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .data import GatherError
 from .expression import Expression
 
 
@@ -74,5 +75,12 @@ def as_dense(value: Any) -> Any:
 
 def value_of(root: Expression) -> Any:
     """The value for a user: a new array, or a number for a scalar."""
-    value = Evaluator()(root)
-    return None if value is None else np.array(value, dtype=float)[()]
+    try:
+        value = Evaluator()(root)
+    except GatherError:
+        pass
+    else:
+        return None if value is None else np.array(value, dtype=float)[()]
+    from .blocks import value_by_blocks
+
+    return value_by_blocks(root)

@@ -1,0 +1,74 @@
+"""Handing out blocks of rows as Dask tasks, and the values of expressions that hold Dask arrays."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .data import is_dask
+from .expression import Expression
+from .leaves import Constant, Named
+from .rows import Cutter, Recipe, Slot
+from .tree import Evaluator, as_dense, walk
+
+
+def block_tasks(function: Callable[..., Any], chunks: tuple[int, ...], arrays: Sequence[Any]) -> list[Any]:
+    """A delayed `function(rows, *parts)` for each block, where `rows` is a range and the parts are the arrays' rows."""
+    import dask
+
+    ends = np.cumsum(chunks).tolist()
+    ranges = [range(end - size, end) for size, end in zip(chunks, ends, strict=True)]
+    columns = [
+        array.rechunk((chunks, *array.shape[1:])).to_delayed().ravel()
+        if is_dask(array)
+        else [array[rows.start : rows.stop] for rows in ranges]
+        for array in arrays
+    ]
+    task = dask.delayed(function, name="resolvent-block", pure=False, traverse=False)
+    return [task(rows, *parts) for rows, *parts in zip(ranges, *columns, strict=True)]
+
+
+def constants(rows: range, parts: Sequence[Any]) -> list[Constant]:
+    """A block's data, checked."""
+    try:
+        return [Constant(part) for part in parts]
+    except ValueError as error:
+        raise ValueError(f"In the block of rows {rows.start} to {rows.stop - 1}: {error}") from None
+
+
+def _block_value(recipe: Recipe, slot: Slot, rows: range, *parts: Any) -> Any:
+    return np.asarray(Evaluator()(recipe.build(len(rows), constants(rows, parts))[slot]), dtype=float)
+
+
+def _tasks(node: Expression, role: str) -> tuple[list[Any], tuple[int, ...]]:
+    cutter = Cutter([node])
+    slot = cutter.slot(node, role)
+    recipe, arrays = cutter.recipe(frozen=True)
+    return block_tasks(partial(_block_value, recipe, slot), cutter.chunks, arrays), cutter.chunks
+
+
+def value_by_blocks(root: Expression) -> Any:
+    """The value, from sums that the workers take. One that has the data's rows is a lazy Dask array."""
+    import dask.array
+
+    if any(isinstance(node, Named) and node.value is None for node in walk([root])):
+        return None
+    cutter, plain = Cutter([root]), Evaluator()
+    if cutter.has_rows(root):
+        tasks, chunks = _tasks(root, "rows")
+        shapes = [(size, *root.shape[1:]) for size in chunks]
+        return dask.array.concatenate([dask.array.from_delayed(*p, float) for p in zip(tasks, shapes, strict=True)])
+
+    def is_total(node: Expression) -> bool:
+        return not node.args or any(cutter.is_spread(arg) and cutter.has_rows(arg) for arg in node.args)
+
+    values: dict[int, Any] = {}
+    for node in walk([root], lambda node: node.args if cutter.is_spread(node) and not is_total(node) else ()):
+        if not cutter.is_spread(node):
+            values[id(node)] = plain.stored(node)
+        elif is_total(node):
+            values[id(node)] = sum(dask.compute(*_tasks(node, "total")[0]))
+        else:
+            values[id(node)] = node.evaluate([values[id(arg)] for arg in node.args])
+    return np.array(as_dense(values[id(root)]), dtype=float)[()]
