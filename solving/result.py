@@ -8,6 +8,8 @@ import numpy as np
 from ..backends.driver import Record
 from ..backends.stopping import UNKNOWN, Residuals
 from ..operators.arrays import Array
+from .plots import Curve, draw
+from .tables import as_frame, as_html, cell
 
 CLAIMS = "optimal", "infeasible", "unbounded"
 
@@ -71,7 +73,38 @@ class Result:
 
     def __repr__(self) -> str:
         seconds = self.setup_time + self.solve_time
-        return f"Result({self.status}, value {self.value:.8g}, {self.method}, {self.iterations} iterations, {seconds:.3g} s)"
+        effort = f"{self.iterations} iterations, {seconds:.3g} s"
+        return f"Result({self.status}, value {self.value:.8g}, {self.method}, {effort})"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "status": self.status,
+            "value": cell(self.value, ".8g"),
+            "method": self.method,
+            "iterations": str(self.iterations),
+            "residuals": str(self.residuals) if np.isfinite(self.residuals.worst) else "-",
+            "set-up time": f"{self.setup_time:.3g} s",
+            "solve time": f"{self.solve_time:.3g} s",
+        }
+        return as_html([], [list(row) for row in rows.items()], 2, [self.message])
+
+    def to_pandas(self) -> Any:
+        """The history as a `pandas.DataFrame`, with a row for each iteration that was tested."""
+        return as_frame(self.history, Record._fields, "iteration")
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the residuals against iterations and against time, and return the Matplotlib figure.
+
+        Args:
+            axes: Two Matplotlib axes to draw on. By default they are those of a new figure.
+        """
+        curves = [
+            Curve(name, self.history, values)
+            for name in Residuals._fields
+            if any(values := [getattr(record, name) for record in self.history]) or name == "dual"
+        ]
+        title = f"{' then '.join(name for name, _ in self.stages)}: {self.status}"
+        return draw(curves, "relative residual", title, axes)
 
 
 def advice(result: Result, tol: float) -> str:
