@@ -16,6 +16,16 @@ Offer = Candidate | Callable[[], Candidate]
 """A candidate, or a function that makes it. The driver asks for few of them, and copies what it keeps."""
 
 
+@dataclass(frozen=True)
+class Interim:
+    """An offer from the middle of an inner loop. It is tested only if the solve must end, or is watched."""
+
+    make: Callable[[], Candidate]
+
+    def __call__(self) -> Candidate:
+        return self.make()
+
+
 @dataclass
 class Start:
     """Where a method starts: a primal point x, which need not be feasible, and a dual s for the rows of A."""

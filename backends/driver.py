@@ -12,7 +12,7 @@ import numpy as np
 
 from ..operators.arrays import Array
 from ..operators.inclusion import Candidate, Inclusion
-from .base import Backend, Start
+from .base import Backend, Interim, Start
 from .certificates import descent_ray, infeasibility
 from .counting import counted
 from .stopping import UNKNOWN, Residuals, StoppingTest, Verdict
@@ -86,7 +86,7 @@ class _Run:
         self.errors: list[tuple[int, float]] = []
         self.met_at: int | None = None
         self.previous: Candidate | None = None
-        self.every_step = driver.every_step or method.every_step or method.epsilon is not None
+        self.watched = driver.every_step or method.epsilon is not None
 
     def go(self, start: Start) -> None:
         driver, outcome, due = self.driver, self.outcome, 1 if start.x.any() else _FIRST_CHECK
@@ -100,7 +100,7 @@ class _Run:
                 offer = offer() if callable(offer) else offer
                 average = offer.x if outcome.average is None else outcome.average
                 outcome.average = average + (offer.x - average) / k
-            if status or k >= due or self.every_step:
+            if status or self.watched or ((k >= due or self.method.every_step) and not isinstance(offer, Interim)):
                 status = self._check(self.problem.flatten(offer() if callable(offer) else offer), k) or status
                 due = k + self._stride(k)
             if status:
@@ -168,7 +168,7 @@ class _Run:
     def _diagnose(self, candidate: Candidate, k: int) -> str | None:
         """While progress is slow, look for a certificate in the iterates' drift, and think of changing method."""
         remaining, before = self._remaining(), self.previous
-        if before is None or not self.driver.every_step or k % _FIRST_CHECK == 0 or self.method.every_step:
+        if before is None or not self.watched or k % _FIRST_CHECK == 0 or self.method.every_step:
             self.previous = candidate
             if (
                 before is not None

@@ -4,6 +4,7 @@ import time
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -15,7 +16,9 @@ from ..backends.choice import Chooser, Stage
 from ..backends.driver import Driver, Outcome, Record
 from ..backends.registry import SOLVE_ARGUMENTS, backend_for, nearest, registered
 from ..backends.stopping import Residuals
+from ..backends.workload import is_heavy
 from ..operators.arrays import Array
+from ..operators.blas import single_threaded
 from ..operators.errors import ConvergenceWarning, MethodError
 from ..operators.form import Form
 from ..operators.inclusion import Candidate, Inclusion
@@ -151,7 +154,7 @@ class Run:
             for stage in stages(source, backend, self.seconds_left):
                 if (best := self.best) is not None and best[1].point is not None:
                     source.accept(best[0].wants(), best[1].point)
-                status = self._stage(source, stage)
+                status = stage.status = self._stage(source, stage)
                 if status not in ("stalled", "numerical_error"):
                     break
         except OutOfTime:
@@ -181,7 +184,8 @@ class Run:
         self.driver.watch = watch
         self.outcomes.append((method, outcome))
         memory = {} if method.plain else self.memory.setdefault(method.name, {})
-        self.driver.run(method, problem, Start(*source.start(form), memory), outcome, stage.give_up)
+        with nullcontext() if is_heavy(problem) else single_threaded():
+            self.driver.run(method, problem, Start(*source.start(form), memory), outcome, stage.give_up)
         if outcome.status != "optimal":  # steps that drifted on a hopeless problem would mislead the next solve
             memory.clear()
         return outcome.status

@@ -21,7 +21,6 @@ Solve = Callable[[Array, Array], tuple[Array, Array]]
 
 BLAS3_SPEEDUP = 4.0
 """A multiply-add inside a matrix product is this much cheaper than one in a matrix-vector product."""
-_SMALL_ORDER = 150
 _INNER_STEPS = 500
 
 
@@ -93,7 +92,8 @@ class LeastSquares:
             work = (R.entries**2 / max(n, 1) + m**3 / 3) / BLAS3_SPEEDUP
             plans.append(Plan("rows", work, m * m + 2 * R.cost, 24 * m * m))
         full = (is_mostly_full(R.entries, R.shape) and m > 20) or stored > n * n / SPARSE_COST
-        if not full and min(n, m if self.P is None else n) > _SMALL_ORDER:
+        # Ordering a sparse matrix costs about as much as a dense plan of this size.
+        if not full and min(plan.total for plan in plans) > 2e7 + 3000 * (R.entries + stored):
             plans += self._sparse_plans()
         return min((plan for plan in plans if plan.bytes <= budget), key=lambda p: p.total, default=iterative)
 
@@ -131,10 +131,10 @@ class LeastSquares:
 
     @cached_property
     def _row_gram(self) -> Array:
-        return dense(_gram(self._matrix.T, 1 / self.d))
+        return dense(gram(self._matrix.T, 1 / self.d))
 
     def _through_rows(self, d: Array, w: Array, rho: float) -> Solve:
-        R, invert = self.rows.map, _dense_inverse(self._row_gram / rho + np.diag(1 / w), True)
+        R, invert = self.rows.map, dense_inverse(self._row_gram / rho + np.diag(1 / w), True)
 
         def solve(centre: Array, target: Array) -> tuple[Array, Array]:
             multipliers = invert(R @ centre - target)
@@ -146,8 +146,8 @@ class LeastSquares:
     def _column_grams(self) -> tuple[Matrix, Matrix]:
         """The part of the normal matrix that does not grow with ρ, and the part that does."""
         R, w, k = self._matrix, self.rows.weights, self.rows.fixed
-        steady = _gram(R[:k], w[:k])
-        return steady if self.P is None else steady + self.P, _gram(R[k:], w[k:])
+        steady = gram(R[:k], w[:k])
+        return steady if self.P is None else steady + self.P, gram(R[k:], w[k:])
 
     def _normal_solve(self, invert: Callable[[Array], Array], d: Array, w: Array) -> Solve:
         R = self.rows.map
@@ -162,7 +162,7 @@ class LeastSquares:
         steady, growing = self._column_grams
         matrix = dense(steady) + rho * dense(growing)
         matrix.flat[:: self.n + 1] += d
-        return self._normal_solve(_dense_inverse(matrix, self.symmetric), d, w)
+        return self._normal_solve(dense_inverse(matrix, self.symmetric), d, w)
 
     def _through_band(self, d: Array, w: Array, rho: float) -> Solve:
         steady, growing = self._column_grams
@@ -237,7 +237,7 @@ class ConjugateGradients:
         return x
 
 
-def _gram(R: Matrix, w: Array) -> Matrix:
+def gram(R: Matrix, w: Array) -> Matrix:
     """Rᵀ diag(w) R."""
     if isinstance(R, np.ndarray):
         root = R * np.sqrt(w)[:, None]
@@ -245,7 +245,8 @@ def _gram(R: Matrix, w: Array) -> Matrix:
     return sp.csr_array(R.T @ (sp.diags_array(w) @ R))
 
 
-def _dense_inverse(matrix: Array, symmetric: bool) -> Callable[[Array], Array]:
+def dense_inverse(matrix: Array, symmetric: bool) -> Callable[[Array], Array]:
+    """The solve by Cholesky's factors, or by LU where those do not exist."""
     if matrix.size == 0:
         return lambda r: r
     if symmetric:
