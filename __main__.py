@@ -1,0 +1,10 @@
+"""The entry of `resolvent` and `python -m resolvent`."""
+
+import sys
+
+from .interop.command import main
+
+__all__ = ["main"]
+
+if __name__ == "__main__":
+    sys.exit(main())
