@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -24,7 +25,8 @@ _MODELS = 4
 """The most quadratic models between two searches for routes."""
 _SHARE = 0.1
 """Routes are sought again once the known ones account for this share of the gap."""
-_STEPS = 40
+_STEPS, _MOST_STEPS = 40, 2000
+"""The iterations spent on a model at first, and at most. They double whenever a model fails to halve the gap."""
 _DAMPING = 0.1
 
 
@@ -87,6 +89,7 @@ def equilibrium(
     trips = Trips(links, network.demand)
     router, demand = Router(links, trips), trips.volumes[0]
     routes, flows = router.shortest(links.fixed)[1], demand.copy()
+    balanced = _Balancer(links, method, began + seconds, _STEPS)
     history: list[tuple[float, float]] = []
     lowest, idle = (np.inf, np.inf), 0
     while True:
@@ -114,7 +117,7 @@ def equilibrium(
             break
         routes, order = routes.joined(new)
         flows = np.append(flows, np.zeros(len(new)))[order]
-        flows = _balanced(links, routes, flows, _SHARE * excess, method, began + seconds)
+        flows = balanced(routes, flows, _SHARE * excess)
         used = np.flatnonzero(flows)
         routes, flows = routes[used], flows[used]
     if status != "optimal":
@@ -126,18 +129,32 @@ def equilibrium(
     return Equilibrium(status, objective, gap, total, next(by_edge), next(by_edge), by_pair, history, _routes=kept)
 
 
-def _balanced(links: Links, routes: Routes, flows: Array, target: float, method: Method, deadline: float) -> Array:
-    """Flows on the same routes whose cost in excess of each pair's cheapest is about `target`."""
-    for _ in range(_MODELS):
-        x = flows @ routes.uses
-        costs = routes.uses @ links.times(x)
-        if flows @ (costs - routes.least(costs)[routes.pair]) <= target or time.perf_counter() >= deadline:
-            break
-        flows = _newton_step(links, routes, flows, x, method)
-    return flows
+@dataclass
+class _Balancer:
+    """Moves flow among known routes, and learns how many iterations a model deserves."""
+
+    links: Links
+    method: Method
+    deadline: float
+    steps: int
+
+    def __call__(self, routes: Routes, flows: Array, target: float) -> Array:
+        """Flows whose cost in excess of each pair's cheapest route is about `target`."""
+        before = np.inf
+        for _ in range(_MODELS):
+            x = flows @ routes.uses
+            costs = routes.uses @ self.links.times(x)
+            excess = flows @ (costs - routes.least(costs)[routes.pair])
+            if excess <= target or (seconds := self.deadline - time.perf_counter()) <= 0:
+                break
+            if excess > before / 2:
+                self.steps = min(2 * self.steps, _MOST_STEPS)
+            limits = {"method": self.method, "max_iters": self.steps, "time_limit": seconds}
+            flows, before = _newton_step(self.links, routes, flows, x, limits), excess
+        return flows
 
 
-def _newton_step(links: Links, routes: Routes, flows: Array, x: Array, method: Method) -> Array:
+def _newton_step(links: Links, routes: Routes, flows: Array, x: Array, limits: dict[str, Any]) -> Array:
     """Minimise the quadratic model of Beckmann's function at the link flows x, and search along the way there.
 
     The unknowns are the flows that leave each pair's busiest route for its others. Links that two routes
@@ -158,7 +175,7 @@ def _newton_step(links: Links, routes: Routes, flows: Array, x: Array, method: M
     spare = flows[main[detours.starts]]
     problem = Problem(Minimize(extra @ shift + 0.5 * bend), [detours.sums() @ shift <= spare])
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # a rough answer is all it needs
-        problem.solve(method, tol=1e-3, max_iters=_STEPS)
+        problem.solve(tol=1e-3, **limits)
     if shift.value is None:
         return flows
 
