@@ -59,8 +59,8 @@ class Recipe:
     common: dict[Slot, Any] = field(default_factory=dict)
     shared: dict[Slot, tuple[int, ...]] = field(default_factory=dict)
     """The shapes of the affine expressions of which every block has a copy."""
-    own: dict[Slot, tuple[int, ...]] = field(default_factory=dict)
-    """The shapes, after the first side, of the variables of which every block has some rows."""
+    own: dict[Slot, tuple[tuple[int, ...], list[Any]]] = field(default_factory=dict)
+    """For each variable that is cut with the rows, its other sides and the bounds that all its entries share."""
     steps: list[tuple[Slot, Call]] = field(default_factory=list)
 
     def build(self, count: int, data: Sequence[Expression]) -> dict[Slot, Any]:
@@ -68,7 +68,7 @@ class Recipe:
         made: dict[Slot, Any] = dict(zip(self.data, data, strict=True))
         made |= {slot: Constant(value) for slot, value in self.common.items()}
         made |= {slot: Variable(shape) for slot, shape in self.shared.items()}
-        made |= {slot: Variable((count, *sides)) for slot, sides in self.own.items()}
+        made |= {slot: Variable((count, *sides), bounds=ends) for slot, (sides, ends) in self.own.items()}
 
         def filled(arg: Any) -> Any:
             return made[arg] if isinstance(arg, Slot) else (count, *arg.sides) if isinstance(arg, BlockShape) else arg
@@ -131,7 +131,7 @@ class Cutter:
                 if hasattr(arrays[-1], "matvec"):
                     raise self._refusal(node, "a linear operator has no rows to hand out")
             elif slot.role == "rows" and isinstance(node, Variable):
-                recipe.own[slot] = node.shape[1:]
+                recipe.own[slot] = node.shape[1:], [np.min(node.lower), np.max(node.upper)]
             else:
                 recipe.steps.append((slot, self._rows(node) if slot.role == "rows" else self._total(node)))
         place = {id(node): k for k, node in enumerate(self.order)}

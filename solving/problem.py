@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..canonicalize.canonical import Canonical
 from ..canonicalize.model import Point, listing
 from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
-from ..modeling.leaves import Constant, Parameter, Variable
+from ..modeling.leaves import Chunked, Constant, Parameter, Variable
 from ..modeling.objectives import Minimize, MinMax, Objective
 from ..modeling.rules import require, require_convex_set
 from ..modeling.tree import walk, written_args
@@ -22,6 +22,11 @@ from .progress import Progress
 from .result import Certificate, Result
 from .run import Method, Run, Settings, chosen, stages
 from .source import ModelSource
+
+if TYPE_CHECKING:
+    from .distributed import Distributed
+
+_DEFAULT_ROUNDS = 10_000
 
 
 def _constraint(item: Any) -> Constraint:
@@ -61,6 +66,7 @@ class Problem:
         self._canonical: tuple[list[int], Canonical] | None = None
         self._point: Point | None = None
         self._memory: dict[str, dict[str, Any]] = {}
+        self._distributed: Distributed | None = None
 
     @property
     def objective(self) -> Objective:
@@ -87,6 +93,7 @@ class Problem:
             bounds = [b for v in nodes if isinstance(v, Variable) for b in v.bounds or () if isinstance(b, Expression)]
             self._walked = walk([*bounds, *nodes]) if bounds else nodes
             self._parameters = sorted((n for n in self._walked if isinstance(n, Parameter)), key=lambda p: p.id)
+            self._is_chunked = Chunked in map(type, self._walked)
         return self._walked
 
     def variables(self) -> list[Variable]:
@@ -128,12 +135,24 @@ class Problem:
         for constraint in self._constraints:
             require_convex_set(constraint)
 
-    def _prepare(self) -> Canonical:
-        """The canonical forms, made anew only if a parameter has changed."""
-        if self._canonical is None:
+    def _check(self) -> None:
+        if self._canonical is None and self._distributed is None:
             self._require_convex()
         if missing := [parameter for parameter in self.parameters() if parameter.value is None]:
             raise ValueError(f"The parameter {listing(missing)} has no value. Set its .value before solving.")
+
+    def _by_blocks(self) -> "Distributed | None":
+        """What solves the problem instead, if it has Dask data."""
+        if self._nodes and self._is_chunked:
+            from .distributed import Distributed
+
+            self._check()
+            self._distributed = self._distributed or Distributed(self._objective, self._constraints)
+        return self._distributed
+
+    def _prepare(self) -> Canonical:
+        """The canonical forms, made anew only if a parameter has changed."""
+        self._check()
         versions = [parameter.version for parameter in self._parameters]
         if self._canonical is None or self._canonical[0] != versions:
             self._canonical = versions, Canonical(self._objective, self._constraints, self._nodes)
@@ -152,6 +171,8 @@ class Problem:
         return self._first_stage(method, method_options)[0]
 
     def _first_stage(self, method: Method, options: dict[str, Any]) -> tuple[Inclusion, str, str]:
+        if distributed := self._by_blocks():
+            return distributed.stand_in(chosen(method, options))._first_stage(method, options)
         source = self._source()
         stage = next(stages(source, chosen(method, options)))
         return source.inclusion(replace(stage.method.wants(), scale=False)), stage.method.name, stage.reason
@@ -183,7 +204,7 @@ class Problem:
         Args:
             method: "auto", a name from `rv.methods()`, or a `Backend`.
             tol: The bound on the relative residuals and the gap.
-            max_iters: The limit on iterations, 100,000 by default.
+            max_iters: The limit on iterations, 100,000 by default, or 10,000 with Dask data.
             time_limit: The limit in seconds, set-up included.
             warm_start: Start from the variables' values, and from the duals and steps of the previous solve.
             verbose: Print progress.
@@ -191,13 +212,25 @@ class Problem:
             **method_options: The options of the named method.
         """
         settings = Settings.of(method, tol, max_iters, time_limit, verbose, callback, method_options)
-        run = Run(settings, self._memory if warm_start else {})
+        run, self._named = Run(settings, {}), settings.backend
+        if distributed := self._by_blocks():
+            run.driver.max_iters = _DEFAULT_ROUNDS if max_iters is None else settings.max_iters
+            try:
+                distributed.solve(run, warm_start)
+            finally:
+                self.result = run.result if run.result.message else self.result
+        else:
+            self._run(run, warm_start)
+        run.announce(stacklevel=2)
+        return run.result.value
+
+    def _run(self, run: Run, warm_start: bool) -> None:
         source = self._source(warm_start)
-        self._memory, self._named = run.memory, settings.backend
+        self._memory = run.memory = self._memory if warm_start else {}
         before = [variable.value for variable in source.canonical.variables]
         source.canonical.checkpoint = run.checkpoint
         try:
-            self._conclude(run, source, run.solve(source, settings.backend))
+            self._conclude(run, source, run.solve(source, run.settings.backend))
         except KeyboardInterrupt:
             self._keep_best(run, source, "stopped")
             raise
@@ -207,8 +240,6 @@ class Problem:
             raise
         finally:
             source.canonical.checkpoint = lambda: None
-        run.announce(stacklevel=2)
-        return run.result.value
 
     def _conclude(self, run: Run, source: ModelSource, status: str) -> None:
         best, sense = run.best, self._objective.sense
