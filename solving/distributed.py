@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,11 +23,14 @@ from ..operators.remote import RemoteCopies, RemoteSum
 from .cluster import Cluster, current_client
 from .local import InfeasibleBlock, Local
 from .problem import Problem
+from .quasi_newton import QuasiNewton
 from .result import Certificate, Result
 from .run import Run
 
 # The overhead of a round, in the units of `LinearMap.cost`.
 _ROUND = 5e7
+# The driver keeps a quasi-Newton matrix for at most this many unknowns.
+_DENSE_ORDER = 2000
 
 
 class _Blocks(Atom):
@@ -65,15 +69,21 @@ class Distributed:
             self.cluster = Cluster(block_tasks(partial(Local, template), self.split.chunks, arrays), self.counts)
             self._loaded = state
 
-    def stand_in(self, backend: Backend | None) -> Problem:
-        """The driver's problem. It takes the blocks' gradients if it can, and otherwise their proximal maps."""
+    def stand_in(self, backend: Backend | None, tol: float = 1e-6) -> tuple[Problem, Backend | None]:
+        """The driver's problem and method. They take the blocks' gradients if they can, and else their proxes."""
         self._load()
         smooth = self.split.smooth and (backend is None or backend.wants().smooth in ("lipschitz", "local"))
         if smooth not in self._stand_ins:
             objective = self.split.objective
             total = sum((factor * node for factor, node in self.split.kept_terms), objective.sense * self._atom(smooth))
             self._stand_ins[smooth] = Problem(type(objective)(total), self.split.kept_constraints)
-        return self._stand_ins[smooth]
+        problem = self._stand_ins[smooth]
+        if smooth and backend is None:
+            method = QuasiNewton(tol=tol)
+            inclusion = problem._source().inclusion(method.form)
+            if inclusion.size <= _DENSE_ORDER and method.obstacle(inclusion) is None:
+                return problem, method
+        return problem, backend
 
     def _atom(self, smooth: bool) -> Expression:
         cluster, x = self.cluster, hstack([part.flatten() for part in self.shared])
@@ -90,7 +100,8 @@ class Distributed:
     def solve(self, run: Run, warm_start: bool) -> None:
         """Fill in the run's result, and the values and duals of the user's problem."""
         self.counts.clear()
-        problem = self.stand_in(run.settings.backend)
+        problem, backend = self.stand_in(run.settings.backend, run.settings.tol)
+        run.settings = replace(run.settings, backend=backend)
         if self.copies is not None:
             self.copies.tol, self.copies.latest = run.settings.tol, None
         try:

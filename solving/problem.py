@@ -10,10 +10,11 @@ from ..backends.base import Backend
 from ..backends.driver import Outcome
 from ..canonicalize.canonical import Canonical
 from ..canonicalize.model import Point, listing
+from ..modeling.atoms.semiconvex import is_semiconvex
 from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
 from ..modeling.leaves import Chunked, Constant, Parameter, Variable
-from ..modeling.objectives import Minimize, MinMax, Objective
+from ..modeling.objectives import Maximize, Minimize, MinMax, Objective
 from ..modeling.rules import require, require_convex_set
 from ..modeling.tree import walk, written_args
 from ..operators.errors import DCPError
@@ -124,9 +125,10 @@ class Problem:
             return False
         return True
 
-    def _require_convex(self) -> None:
+    def _require_convex(self, semiconvex: bool = False) -> None:
         objective = self._objective
-        if not isinstance(objective, MinMax):
+        exempt = semiconvex and isinstance(objective, Minimize | Maximize) and not objective.is_dcp()
+        if not isinstance(objective, MinMax) and not (exempt and is_semiconvex(objective.expr, objective.sense)):
             require(
                 objective.expr,
                 "convex" if objective.sense > 0 else "concave",
@@ -137,7 +139,7 @@ class Problem:
 
     def _check(self) -> None:
         if self._canonical is None and self._distributed is None:
-            self._require_convex()
+            self._require_convex(semiconvex=True)
         if missing := [parameter for parameter in self.parameters() if parameter.value is None]:
             raise ValueError(f"The parameter {listing(missing)} has no value. Set its .value before solving.")
 
@@ -172,7 +174,8 @@ class Problem:
 
     def _first_stage(self, method: Method, options: dict[str, Any]) -> tuple[Inclusion, str, str]:
         if distributed := self._by_blocks():
-            return distributed.stand_in(chosen(method, options))._first_stage(method, options)
+            problem, backend = distributed.stand_in(chosen(method, options))
+            return problem._first_stage(backend or "auto", {})
         source = self._source()
         stage = next(stages(source, chosen(method, options)))
         return source.inclusion(replace(stage.method.wants(), scale=False)), stage.method.name, stage.reason
