@@ -1,8 +1,29 @@
 """The methods, and the driver that runs them. Importing a method's file registers it."""
 
-from . import douglas_rachford, fista, golden_ratio, interior_point, partial_inverse, pd3o, pd_extrapolation, pdhg
-
-__all__ = [
-    "douglas_rachford", "fista", "golden_ratio", "interior_point", "partial_inverse", "pd3o", "pd_extrapolation",
-    "pdhg",
-]  # fmt: skip
+from . import (  # noqa: F401
+    accelerated_douglas_rachford,
+    accelerated_pdhg,
+    admm,
+    afba,
+    condat_vu,
+    davis_yin,
+    douglas_rachford,
+    fista,
+    forward_backward,
+    forward_partial_inverse,
+    frbs,
+    golden_ratio,
+    interior_point,
+    linearized_admm,
+    mfbs,
+    papc,
+    partial_inverse,
+    pd3o,
+    pd_extrapolation,
+    pdfp,
+    pdhg,
+    primal_dual_douglas_rachford,
+    primal_pdhg,
+    projected_primal_dual,
+    spingarn,
+)

@@ -2,22 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from ..operators.form import Form
-from ..operators.inclusion import Inclusion
+from ..operators.arrays import Array
 from ..operators.vectors import dot
-from .base import Backend, Offer, Start
-from .monotone import LOCALLY_LIPSCHITZ, Joint
+from .monotone import Forward, Joint, Step
 from .registry import register
 
 
 @register
 @dataclass(frozen=True, kw_only=True)
-class GoldenRatio(Backend):
+class GoldenRatio(Forward):
     """The adaptive golden ratio method: one evaluation of F an iteration, and no line search.
 
     Args:
@@ -27,7 +24,6 @@ class GoldenRatio(Backend):
     """
 
     name: ClassVar[str] = "golden_ratio"
-    form: ClassVar[Form] = LOCALLY_LIPSCHITZ
     source: ClassVar[str] = "Malitsky, Golden ratio algorithms for variational inequalities"
 
     step: float | None = None
@@ -41,21 +37,17 @@ class GoldenRatio(Backend):
     def has_own_steps(self) -> bool:
         return self.step is not None or self.largest_step is not None
 
-    def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
-        joint, phi = Joint(problem, start, balanced=not (self.plain or self.has_own_steps())), self.phi
-        x, Fx = joint.first()
-        step = self.step or joint.first_step(x, Fx)
-        largest, average, theta = self.largest_step or 1e9 * step, x, 1.0
-        while True:
-            new = joint.resolvent(w := average - step * Fx, step)
-            F_new = joint.F(new)
-            if not np.isfinite(change := dot(F_new - Fx, F_new - Fx)):
-                step, average = step / 2, (average + x) / 2
-                if step < 1e-300:
-                    return
+    def steps(self, joint: Joint, z: Array, Fz: Array, guess: float | None) -> Iterator[Step]:
+        size = self.step or guess or min(joint.first_step(z, Fz), self.largest_step or np.inf)
+        largest, average, theta, phi = self.largest_step or 1e9 * size, z, 1.0, self.phi
+        while size > 1e-300:
+            new = joint.step(average - size * Fz, size)
+            move, turn = new.z - z, new.Fz - Fz
+            if not np.isfinite(change := dot(turn, turn)):  # outside the domain of F
+                size, average = size / 2, (average + z) / 2
                 continue
-            yield partial(joint.candidate, new, w, step)
-            local = phi * theta * dot(new - x, new - x) / (4 * step * change) if change else np.inf
-            before, step = step, min((1 / phi + 1 / phi**2) * step, local, largest)
-            x, Fx, theta = new, F_new, phi * step / before
-            average = ((phi - 1) * x + average) / phi
+            yield new
+            local = phi * theta * dot(move, move) / (4 * size * change) if change else np.inf
+            size = min((1 / phi + 1 / phi**2) * size, local, largest)
+            z, Fz, theta = new.z, new.Fz, phi * size / new.size
+            average = ((phi - 1) * z + average) / phi

@@ -2,24 +2,52 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from itertools import count
 from typing import ClassVar
 
 import numpy as np
 
 from ..operators.arrays import Array
-from ..operators.form import Form
-from ..operators.inclusion import Inclusion
 from ..operators.vectors import norm
-from .base import Backend, Offer, Start
-from .monotone import LOCALLY_LIPSCHITZ, Joint
+from .monotone import Forward, Joint, Step
 from .registry import register
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """Lu and Mei's Algorithm 1, with its parameters."""
+
+    gamma0: float
+    delta: float
+    nu: float
+    eta: float
+
+    def steps(
+        self, joint: Joint, centre: Array, F_centre: Array, gamma: float, mu: float = 0.0, pull: float = 0.0
+    ) -> Iterator[Step]:
+        """The iterates for F + pull · (z - centre), which is μ-strongly monotone, after a step γ."""
+        x = previous = centre
+        Fx = F_previous = F_centre
+        eta = self.eta
+        while True:
+            # (5): neither α nor γβ depends on the step that is tried.
+            ahead = x + (eta * (x - previous) - gamma * (Fx - F_previous)) / (1 + 2 * mu * gamma / (1 - eta))
+            gamma = min(self.gamma0, gamma / self.delta)
+            while True:
+                new = joint.step(ahead - gamma * Fx, gamma)  # (4)
+                F_new, move = new.Fz + pull * (new.z - centre) if pull else new.Fz, new.z - x
+                error = norm(gamma * (F_new - Fx) - eta * move)
+                if error <= self.nu * (1 - eta) * norm(move) < np.inf or error <= 1e-15 * norm(x):  # (6)
+                    break
+                gamma *= self.delta if np.isfinite(error) else min(self.delta, 0.5)
+                if gamma < 1e-300:
+                    return
+            yield new
+            previous, F_previous, x, Fx = x, Fx, new.z, F_new
 
 
 @register
 @dataclass(frozen=True, kw_only=True)
-class PDExtrapolation(Backend):
+class PDExtrapolation(Forward):
     """Lu and Mei's Algorithm 1 where strong monotonicity is known, and their Algorithm 2 otherwise.
 
     The options are the paper's. With `plain=True` they default to the values of its experiments;
@@ -38,7 +66,6 @@ class PDExtrapolation(Backend):
     """
 
     name: ClassVar[str] = "pd_extrapolation"
-    form: ClassVar[Form] = LOCALLY_LIPSCHITZ
     source: ClassVar[str] = "Lu and Mei, Algorithms 1 and 2"
 
     gamma0: float | None = None
@@ -53,7 +80,7 @@ class PDExtrapolation(Backend):
 
     def __post_init__(self) -> None:
         self.require_positive("epsilon", "gamma0", "delta", "nu", "rho0", "tau0", "zeta", "sigma")
-        self.require(self.delta < 1, "0 < δ < 1", δ=self.delta)
+        self.require_shrinking("delta")
         self.require(self.nu <= 0.5, "0 < ν ≤ 1/2", ν=self.nu)
         self.require(0 <= self.eta < self.nu / (1 + self.nu), "0 ≤ η < ν / (1 + ν)", η=self.eta, ν=self.nu)
         self.require(self.zeta > 1 and self.sigma < 1 / self.zeta, "ζ > 1 and 0 < σ < 1/ζ", ζ=self.zeta, σ=self.sigma)
@@ -63,48 +90,21 @@ class PDExtrapolation(Backend):
     def has_own_steps(self) -> bool:
         return any(option is not None for option in (self.gamma0, self.mu, self.rho0, self.tau0))
 
-    def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
-        as_printed = self.plain or self.has_own_steps()
-        joint = Joint(problem, start, balanced=not as_printed)
-        z, Fz = joint.first()
-        step = (self.gamma0 or 0.1) if as_printed else joint.first_step(z, Fz)
-        largest = step if as_printed else 1e6 * step
+    def steps(self, joint: Joint, z: Array, Fz: Array, guess: float | None) -> Iterator[Step]:
+        gamma = guess or self.gamma0 or 0.1
+        inner = Extrapolation(1e6 * guess if guess else gamma, self.delta, self.nu, self.eta)
         if mu := joint.strong if self.mu is None else self.mu:
-            yield from (offer for offer, *_ in self._algorithm_1(joint, z, Fz, 0.0, mu, step, largest))
+            yield from inner.steps(joint, z, Fz, gamma, mu)
             return
-        rho = self.rho0 or (10.0 if as_printed else 100 * step)
-        tau = self.tau0 or (0.09 if as_printed else 0.09 * norm(z - joint.resolvent(z - step * Fz, step)) / step)
-        for _ in count():  # Algorithm 2
-            for offer, z, Fz, residual, gamma in self._algorithm_1(joint, z, Fz, 1 / rho, 1 / rho, step, largest):  # noqa: B007, B020
-                yield offer
-                if residual <= tau:
+        rho, tau = self.rho0 or 10.0, self.tau0 or 0.09
+        if guess:
+            rho, tau = 1e3 * guess, tau * norm(z - joint.resolvent(z - guess * Fz, guess)) / guess
+        while True:  # Algorithm 2
+            for step in inner.steps(joint, z, Fz, gamma, mu=1 / rho, pull=1 / rho):
+                yield step
+                if norm(step.residual + (step.z - z) / rho) <= tau:  # (7)
                     break
             else:
                 return
-            rho, tau, step = min(rho * self.zeta, 1e200), tau * self.sigma, step if as_printed else gamma
-
-    def _algorithm_1(
-        self, joint: Joint, centre: Array, F_centre: Array, pull: float, mu: float, gamma: float, largest: float
-    ) -> Iterator[tuple[Offer, Array, Array, float, float]]:
-        """For F + pull · (z - centre). Yields the candidate, the point, F there, the norm of (7) and the step."""
-        x = previous = centre
-        Fx = F_previous = F_centre
-        eta, gamma_before = self.eta, gamma
-        while True:
-            gamma = min(largest, gamma_before / self.delta)
-            momentum = (eta * (x - previous) - gamma_before * (Fx - F_previous)) / (
-                1 + 2 * mu * gamma_before / (1 - eta)
-            )
-            while True:
-                w = x + momentum - gamma * Fx  # (4) with (5): γβ and α do not depend on the trial step
-                new = joint.resolvent(w, gamma)
-                F_own = joint.F(new)
-                F_new, move = F_own + pull * (new - centre), new - x
-                error, bound = norm(gamma * (F_new - Fx) - eta * move), self.nu * (1 - eta) * norm(move)
-                if error <= bound or error <= 1e-15 * norm(x):  # (6)
-                    break
-                gamma *= self.delta if np.isfinite(error) else min(self.delta, 0.5)
-                if gamma < 1e-300:
-                    return
-            yield partial(joint.candidate, new, w, gamma), new, F_own, norm((w - new) / gamma + F_new), gamma
-            previous, F_previous, x, Fx, gamma_before = x, Fx, new, F_new, gamma
+            z, Fz, gamma = step.z, step.Fz, step.size if guess else gamma
+            rho, tau = min(rho * self.zeta, 1e200), tau * self.sigma
