@@ -106,7 +106,7 @@ class Multiply(Product):
     def evaluate(self, values: list[Any]) -> Any:
         left, right = map(as_dense, values)
         product = left * right
-        if product.size > 1 or product != product:  # 0 · ∞ = 0, as in 0 log 0
+        if product.size != 1 or product != product:  # 0 · ∞ = 0, as in 0 log 0
             return np.where((left == 0) | (right == 0), 0.0, product)
         return product
 

@@ -112,6 +112,11 @@ def as_expression(item: Any) -> Expression:
         if _holds_expression(item):
             from .arrangement import stack
 
+            if isinstance(item, np.ndarray) and any(isinstance(i, Expression) and i.ndim for i in item.flat):
+                raise TypeError(
+                    "A NumPy array holds whole vectors or matrices of expressions, as A.dot(x) makes. "
+                    "Use A @ x, or rv.vstack."
+                )
             return stack(list(item))
     elif getattr(item, "ndim", 0) == 2 and not is_dask(item) and item.shape[0] * item.shape[1] >= _SHARED_SIZE:
         known = _shared.get(id(item))
