@@ -5,7 +5,7 @@
 DATA holds a folder for each set, with its gzipped files and an `optima.csv` that has the columns `name`
 and `reference`. Each model is held against
 
-- a second reading of the file: the `.mat` twin of a QPS file, HiGHS for MPS, and a few lines of NumPy for
+- a second reading of the file: the `.mat` twin of a QPS file or else HiGHS, and a few lines of NumPy for
   SDPA. The dimensions, the bounds, and the objective and every row at a random point must agree. For CBF,
   only the declared number of variables is compared;
 - the set's optimum, which HiGHS or Clarabel must reach on `rv.to_cvxpy(model)`. If they do not within the
@@ -79,8 +79,16 @@ def close(ours, theirs, tolerance):
 
 def same_program(problem, path, rng):
     twin = path.with_name(path.name.removesuffix(".qps.gz") + ".mat")
-    P, q, r, A, low, high, lower, upper = from_twin(twin) if twin.exists() else from_highs(path)
-    tolerance = 1e-4 if twin.exists() else 1e-8  # the twins are rounded
+    if twin.exists():
+        if matches(problem, from_twin(twin), 1e-4, rng):  # the twins are rounded
+            return True
+        # QRECIPE's twin has no lower bound where the file has an upper bound of 0.
+        print(f"{path.name} differs from its twin, so HiGHS decides", file=sys.stderr)
+    return matches(problem, from_highs(path), 1e-8, rng)
+
+
+def matches(problem, data, tolerance, rng):
+    P, q, r, A, low, high, lower, upper = data
     (x,) = problem.variables()
     if not close([np.full(x.size, x.lower), np.full(x.size, x.upper)], [lower, upper], tolerance):
         return False

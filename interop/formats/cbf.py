@@ -113,7 +113,7 @@ class _Parser:
     def _structure(self, keyword: str) -> None:
         text, side = self.text, self.unknowns if keyword.endswith("VAR") else self.rows
         if keyword == "VER":
-            text.integer(*self._next("version"), what="the version", least=1, most=4)
+            text.integer(self._next("version")[0], "the version", 1, 4)
         elif keyword == "OBJSENSE":
             (sense,) = self._next("MIN|MAX")
             if sense.upper() not in ("MIN", "MAX"):

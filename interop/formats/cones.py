@@ -12,7 +12,7 @@ from ...modeling.cones import PSD, SOC, ExpCone, PowCone3D, RotatedSOC
 from ...modeling.constraints import Constraint
 from ...modeling.expression import Expression
 from ...modeling.leaves import Constant, Variable
-from ...operators.arrays import Array, Matrix
+from ...operators.arrays import Array, Indices, Matrix
 from .named import Rows, selection
 
 # These take a triple in CBF's order to the arguments of ExpCone.
@@ -21,7 +21,7 @@ _EXPONENTIAL = {"EXP": [[0, 0, 1], [0, 1, 0], [1, 0, 0]], "EXP*": [[0, -1, 1], [
 
 @dataclass
 class _Group:
-    rows: list[Array] = field(default_factory=list)
+    rows: list[Indices] = field(default_factory=list)
     scales: list[Array] = field(default_factory=list)
     alphas: list[float] = field(default_factory=list)
 

@@ -49,7 +49,10 @@ def cut(text: Text, line: str, typed: bool) -> list[str]:
     """The fields in the fixed columns that are not blank. The first is for a type."""
     fields = [line[start:stop].strip() for start, stop in _FIELDS]
     if any(line[start:stop].strip() for start, stop in _GAPS) or bool(fields[0]) != typed or not any(fields):
-        raise text.error("the fields do not stand in the fixed columns, as those of earlier lines do")
+        raise text.error(
+            "names with spaces need the fixed columns, but this line's fields are out of them. "
+            "A name has at most 8 characters there, and a number 12"
+        )
     return [field for field in fields if field]
 
 
