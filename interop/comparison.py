@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from ..backends.registry import methods as method_names
@@ -125,7 +126,7 @@ def _cvxpy_row(problem: Problem, solver: str) -> Row:
             value = exporter.leaves[variable.id].value
             variable.store(None if value is None else np.asarray(value, dtype=float))
         violation = reference.violation(problem)
-    value, count = np.nan if exported.value is None else float(exported.value), exported.solver_stats.num_iters
+    value, count = reference.optimum(exported), exported.solver_stats.num_iters
     return Row(label, exported.status, value, np.nan, violation, None if count is None else int(count), seconds)
 
 
@@ -158,7 +159,8 @@ def _method_row(problem: Problem, label: str, method: Method, settings: dict[str
             except reference.NoReference as failure:
                 notes.append(f"Not checked: {failure}")
     except MethodError as refusal:
-        return Row(label, "refused", note=str(refusal).partition(" These methods can:")[0])
+        reason = str(refusal).partition(" These methods can:")[0]
+        return Row(label, "refused", note=reason.partition(" cannot take this model: ")[2] or reason)
     note = " ".join(notes if result.stages else [])
     return Row(label, result.status, result.value, error, violation, result.iterations, seconds, note, result)
 
@@ -183,7 +185,7 @@ def _labelled(methods: Any) -> dict[str, Method]:
 
 def _solvers(solver: str | Iterable[str]) -> list[str]:
     names = [str(name).upper() for name in ([solver] if isinstance(solver, str) else solver)]
-    installed = reference.cp.installed_solvers()
+    installed = cp.installed_solvers()
     for name in names or [""]:
         if name not in installed:
             hint = nearest(name, map(str.lower, installed))

@@ -1,5 +1,6 @@
 """A conic solver at the end of CVXPY's own chain."""
 
+import math
 from typing import Any
 
 import cvxpy as cp
@@ -12,7 +13,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from ..modeling import atoms
 from ..modeling.cones import PSD, SOC, ExpCone, PowCone3D
 from ..modeling.constraints import Constraint
-from ..modeling.data import same_data
+from ..modeling.data import Shape, same_data
 from ..modeling.expression import Expression
 from ..modeling.leaves import Parameter, Variable
 from ..modeling.objectives import Minimize
@@ -27,8 +28,8 @@ _TOL = 1e-8
 class _Program:
     """Minimise ½ xᵀPx + cᵀx with b - Ax in the cones. c and b are parameters, so that warm starts carry over."""
 
-    def __init__(self, P: Any, A: Any, dims: Any) -> None:
-        self.P, self.A, self.cones = P, A, repr(dims)
+    def __init__(self, P: Any, A: Any, dims: Any, matrices: list[Shape]) -> None:
+        self.P, self.A, self.cones = P, A, (repr(dims), matrices)
         self.x, self.c, self.b = Variable(A.shape[1], "x"), Parameter(A.shape[1], "c"), Parameter(A.shape[0], "b")
         self.blocks: list[tuple[Indices, Constraint]] = []
         self._end = 0
@@ -38,8 +39,8 @@ class _Program:
             self.blocks.append((rows, A[rows] @ self.x <= self.b[rows]))
         for rows in self._alike(dims.soc):
             self.blocks.append((rows, SOC(self._slack(rows[:, 0]), self._slack(rows[:, 1:]), axis=1)))
-        for order in dims.psd:
-            rows = self._next(order**2).reshape(order, order)
+        for shape in matrices:
+            rows = self._next(math.prod(shape)).reshape(shape, order="F")
             self.blocks.append((rows, PSD(self._slack(rows))))
         if (rows := self._next(3 * dims.exp).reshape(-1, 3)).size:
             self.blocks.append((rows, ExpCone(*map(self._slack, rows.T))))
@@ -64,8 +65,8 @@ class _Program:
     def _slack(self, rows: Indices) -> Expression:
         return self.b[rows] - atoms.reshape(self.A[rows.ravel()] @ self.x, rows.shape)
 
-    def fits(self, P: Any, A: Any, dims: Any) -> bool:
-        return self.cones == repr(dims) and same_data(self.A, A) and same_data(self.P, P)
+    def fits(self, P: Any, A: Any, dims: Any, matrices: list[Shape]) -> bool:
+        return self.cones == (repr(dims), matrices) and same_data(self.A, A) and same_data(self.P, P)
 
     def duals(self) -> Array | None:
         """The dual solution or the Farkas certificate, row by row."""
@@ -119,10 +120,11 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
     ) -> tuple[Result, Array | None, Array | None]:
         c, dims = data[cp.settings.C], data[self.DIMS]
         P, A = (sp.csr_array(M) for M in (data.get(cp.settings.P, (c.size, c.size)), data[cp.settings.A]))
+        matrices = [constraint.shape for constraint in data[cp.settings.PARAM_PROB].constr_map.get(cp.PSD, [])]
         cache = {} if solver_cache is None else solver_cache
         program = kept = cache.get(NAME)
-        if kept is None or not kept.fits(P, A, dims):
-            program = cache[NAME] = _Program(P, A, dims)
+        if kept is None or not kept.fits(P, A, dims, matrices):
+            program = cache[NAME] = _Program(P, A, dims, matrices)
             if kept is not None and kept.x.shape == c.shape:
                 program.x.store(kept.x.value)
         program.c.value, program.b.value = c, data[cp.settings.B]
@@ -138,6 +140,7 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         if z is not None:
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
             duals = utilities.get_dual_values(z, utilities.extract_dual_value, constraints)
+            duals |= {c.id: np.reshape(duals[c.id], c.shape, order="F") for c in constraints if isinstance(c, cp.PSD)}
         if x is None or status == cp.SOLVER_ERROR:
             return failure_solution(cp.SOLVER_ERROR if status == cp.USER_LIMIT else status, statistics(result), duals)
         value = result.value + inverse_data[cp.settings.OFFSET]

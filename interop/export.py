@@ -21,8 +21,8 @@ from ..modeling.tree import Evaluator, walk, written_args
 from ..solving.problem import Problem
 from .spelling import SPELLINGS, gathered, operand, shaped, spread
 
-# CVXPY recurses through its trees, several frames to a level.
-_DEEPEST = 40
+# CVXPY recurses through its trees, several frames to a level, and visits a shared node once for each use.
+_DEEPEST, _LARGEST_SHARED = 40, 500
 
 
 class Exporter:
@@ -41,7 +41,8 @@ class Exporter:
         self._value_of = Evaluator()
         self._extra: list[Any] = []
         self._made: dict[int, Any] = {}
-        self._depth: dict[int, int] = {}
+        self._extent: dict[int, tuple[int, int]] = {}
+        """The depth of CVXPY's tree for each node, and the number of nodes in it."""
         self._uses: Counter[int] = Counter()
         self._live: dict[int, tuple[Expression, bool]] = {}
         """Whether each node holds a parameter or a free variable. Keeping the node keeps its id unique."""
@@ -95,16 +96,18 @@ class Exporter:
     def _expression(self, root: Expression) -> Any:
         for node in walk([root], self._needs):
             if id(node) not in self._made:
-                depth = 1 + max((self._depth.get(id(arg), 0) for arg in self._needs(node)), default=0)
+                below = [self._extent.get(id(arg), (0, 1)) for arg in self._needs(node)]
+                depth, count = 1 + max((d for d, _ in below), default=0), 1 + sum(n for _, n in below)
                 made = shaped(self._spelled(node), node.shape)
                 made = made if node.is_affine() else _signed(made, node)
-                if depth >= _DEEPEST and node.is_dcp() and not node.constant:
-                    made, depth = self._cut(made, node), 0
-                self._made[id(node)], self._depth[id(node)] = made, depth
+                unwieldy = depth >= _DEEPEST or (count > _LARGEST_SHARED and self._uses[id(node)] > 1)
+                if unwieldy and node.is_dcp() and not node.constant:
+                    made, depth, count = self._cut(made, node), 0, 1
+                self._made[id(node)], self._extent[id(node)] = made, (depth, count)
         return self._made[id(root)]
 
     def _cut(self, made: Any, node: Expression) -> Any:
-        """A new variable in the place of a deep expression."""
+        """A new variable in the place of an expression."""
         t = cp.Variable(node.shape, nonneg=node.nonneg, nonpos=node.nonpos and not node.nonneg)
         self._extra.append(t == made if made.is_affine() else t >= made if node.convex else t <= made)
         return t
@@ -219,7 +222,7 @@ def to_cvxpy(problem: Problem) -> Any:
 
     Variables and parameters keep their names, their order and their present values. The constraints
     keep their order, and any that CVXPY needs in addition come after them. A linear operator is written
-    out as a matrix, and a `RotatedSOC` as an `SOC`.
+    out as a matrix, and a `RotatedSOC` as an `SOC`. A very deep expression is cut up by new variables.
 
     Raises:
         ValueError: For a minimax model, a variational inequality or a `CustomFunction`.

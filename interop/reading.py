@@ -189,7 +189,8 @@ def _convolve(first: Expression, second: Expression) -> Expression:
 
 
 _SAME_IN_CVXPY = "abs", "entr", "exp", "kron", "log", "log1p", "logistic", "upper_tri"
-WRAPS = "conj", "real", *(f"{n}_wrap" for n in ("hermitian", "nonneg", "nonpos", "nsd", "psd", "skew_symmetric", "symmetric"))  # fmt: skip
+_PROPERTIES = "hermitian", "nonneg", "nonpos", "nsd", "psd", "skew_symmetric", "symmetric"
+WRAPS = "conj", "real", *(f"{name}_wrap" for name in _PROPERTIES)
 
 READINGS: dict[str, Callable[[Any], Reading | None]] = {
     **{name: _plain(getattr(atoms, name)) for name in _SAME_IN_CVXPY},

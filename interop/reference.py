@@ -38,6 +38,12 @@ def solved(
     return exported, time.perf_counter() - began
 
 
+def optimum(exported: Any) -> float:
+    """The value of a solved problem. Just outside an atom's domain, CVXPY's own is NaN or infinite."""
+    value = exported.value if exported.value is not None and np.isfinite(exported.value) else exported.solution.opt_val
+    return np.nan if value is None else float(value)
+
+
 def violation(problem: Problem) -> float:
     """The largest distance from a constraint or an attribute, at the variables' values."""
     if any(variable.value is None for variable in problem.variables()):
@@ -68,7 +74,7 @@ def _best_reply(problem: Problem, side: int, fixed: list[Variable], players: Pla
     reply = solved(Exporter(fixed), problem.objective.expr, 1 - 2 * side, own, solver)[0]
     if reply.value is None or reply.status.startswith("infeasible"):
         raise NoReference(f"CVXPY's best reply ended as {reply.status}.")
-    return float(reply.value)
+    return optimum(reply)
 
 
 def best_reply_error(problem: Problem, objective: MinMax, value: float, solver: str) -> float:

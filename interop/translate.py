@@ -173,9 +173,16 @@ class _Translator:
             bound, constraints = cp.Constant(0.0), node.args
         else:
             bound, constraints = CANON_METHODS[type(node)](node, list(map(self.affine, node.args, args)))
-            self.translation.frozen |= name == "perspective" and bool(node.f.parameters())
+            if name == "perspective":
+                self.freeze(node.f)
         self.extra += [self.constraint(constraint) for constraint in constraints]
         return _signed(self.expression(bound), node)
+
+    def freeze(self, node: Any) -> None:
+        """Note that the present values of the node's parameters are built in."""
+        for parameter in node.parameters():
+            self.expression(parameter)
+            self.translation.frozen = True
 
     def affine(self, arg: Any, x: Expression) -> Any:
         """An argument as a cone form needs it: if it is curved, a new variable that bounds its translation x."""
@@ -199,7 +206,7 @@ class _Translator:
             return SOC(args[0], args[1], constraint.axis)
         if name not in ("PowCone3D", "PowConeND"):
             raise ValueError(f"The constraint {name} is not supported: only continuous convex models are.")
-        self.translation.frozen |= bool(constraint.alpha.parameters())
+        self.freeze(constraint.alpha)
         alpha = np.asarray(constraint.alpha.value, dtype=float)
         if name == "PowCone3D":
             return PowCone3D(args[0], args[1], args[2], alpha)
