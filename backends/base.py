@@ -54,6 +54,8 @@ class Backend:
     """The inclusions that it takes."""
     source: ClassVar[str] = ""
     """The paper, for the table of methods."""
+    reason: ClassVar[str] = "it was named"
+    """Why it runs when `auto` did not choose it."""
     every_step: ClassVar[bool] = False
     """Whether its steps are so few and so costly that each is tested."""
 

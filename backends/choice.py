@@ -20,6 +20,7 @@ from .golden_ratio import GoldenRatio
 from .interior_point import InteriorPoint
 from .pd3o import PD3O
 from .pdhg import PDHG
+from .primal_pdhg import PrimalPDHG
 from .semismooth_newton import SemismoothNewton
 from .units import quantile, units
 from .workload import Work
@@ -29,6 +30,7 @@ Arrange = Callable[[Form], Inclusion]
 
 _LEAST_ITERATIONS = 40
 _LARGE = 50_000
+_SMOOTH = Form(smooth="local", composed="none", scale=False)
 
 
 @dataclass
@@ -64,8 +66,9 @@ class Engine:
 class Chooser:
     """Plans the stages of one solve: the lightest engine that suits, then the cheapest of the heavier ones."""
 
-    def __init__(self, arrange: Arrange, seconds_left: Callable[[], float]) -> None:
-        self.arrange, self.seconds_left = arrange, seconds_left
+    def __init__(self, arrange: Arrange, seconds_left: Callable[[], float], proven: str | None = None) -> None:
+        """`proven` names the method that the previous solve had to change to."""
+        self.arrange, self.seconds_left, self.proven = arrange, seconds_left, proven
         self.fista, self.dual, self.pdhg, self.pd3o, self.local = (
             Engine(arrange, kind(), workload.forward) for kind in (FISTA, DualFISTA, PDHG, PD3O, GoldenRatio)
         )
@@ -75,6 +78,9 @@ class Chooser:
         self.untried = [self.factorizing, self.semismooth, self.interior]
 
     def stages(self) -> Iterator[Stage]:
+        if self.arrange(_SMOOTH).C.strong < 0:
+            yield Stage(PrimalPDHG(), "a penalty is only semiconvex")
+            return
         engine, reason = self._first()
         resumable: Engine | None = None
         while True:
@@ -91,7 +97,10 @@ class Chooser:
             yield Stage(last.method, f"{engine.method.name} ended short of the tolerance")
 
     def _first(self) -> tuple[Engine, str]:
-        smooth = self.arrange(Form(smooth="local", composed="none", scale=False))
+        for engine in self.untried:
+            if engine.method.name == self.proven and engine.fits:
+                return engine, "the previous solve had to change to it"
+        smooth = self.arrange(_SMOOTH)
         if not smooth.is_optimization and (found := self._for_games(smooth)):
             return found
         if not self.fista.method.obstacle(smooth):

@@ -18,8 +18,6 @@ from .registry import register
 from .steps import Balance
 from .units import stiffness
 
-_RETUNE_FACTOR = 3.0
-
 
 def is_pair(problem: Inclusion) -> bool:
     """Whether the inclusion is 0 ∈ B(x) + C(x), which needs no linear system."""
@@ -65,7 +63,7 @@ class OnGraph(FixedPoint):
         self.problem, self.n, self.counts, self.memory = problem, problem.size, start.counts, start.memory
         self.graph = graph_of(problem, weighted)
         self.graph.recall(start)
-        self.rho, self.adapts = rho, adapts
+        self.rho, self.balance = rho, Balance(rho) if adapts else None
         self.metric = np.concatenate([self.graph.d, self.graph.w])
         self.weights, self.point = np.sqrt(self.metric), np.empty(self.metric.size)
 
@@ -90,20 +88,19 @@ class OnGraph(FixedPoint):
         return Candidate(self.point[:n], duals[:n], self.point[n:], duals[n:], step=1 / self.rho)
 
     def retune(self, z: Array) -> bool:
-        """Balance the relative residuals, but only when they are far apart, as ρ costs a factorization."""
-        if not self.adapts:
+        """A new ρ costs a factorization, so it is taken only if it is far from the old one."""
+        if self.balance is None:
             return False
         p, c, n = self.problem, self.candidate(), self.n
         solved, root = z - self.z + self.point, np.sqrt(self.graph.row_weight)
-        Fx, pulled = p.F(solved[:n]) if p.F else np.zeros(n), p.A.T @ c.s
-        apart = np.hypot(norm((c.x - solved[:n]) * self.weights[:n]), root * norm(c.v - solved[n:]))
-        primal = apart / max(np.hypot(norm(c.x * self.weights[:n]), root * norm(c.v)), apart, 1e-300)
-        if p.C:
-            apart = norm(p.A @ c.x - c.v) * root
-            primal = apart / max(np.hypot(norm(c.x * self.weights[:n]), root * norm(c.v)), apart, 1e-300)
-        dual = norm(Fx + c.u + pulled) / max(norm(Fx), norm(c.u), norm(pulled), norm(c.s) / root, 1e-300)
-        change = float(np.clip(np.sqrt((primal + 1e-15) / (dual + 1e-15)), 1e-2, 1e2))
-        if 1 / _RETUNE_FACTOR <= change <= _RETUNE_FACTOR or not 1e-30 < self.rho * change < 1e30:
+        units = np.concatenate([self.graph.d == 1, np.full(c.v.size, root)])
+        primals, duals = units * self.point, np.concatenate([c.u, c.s / root])
+        Fx, pulled, apart = p.F(solved[:n]) if p.F else np.zeros(n), p.A.T @ c.s, norm(units * solved - primals)
+        primal = apart / max(norm(primals), apart, 1e-300)
+        dual = norm(Fx + c.u + pulled) / max(norm(Fx), norm(duals), norm(pulled), 1e-300)
+        self.balance.ratio, plan = self.rho, self.graph.system.plan
+        change = self.balance.update(primals, duals, (primal + 1e-15) / (dual + 1e-15)) / self.rho
+        if max(change, 1 / change) <= (2 if plan.factor <= 30 * plan.solve else 4):
             return False
         z[:] = solved + (z - solved) / change
         self.rho = self.memory["rho"] = self.rho * change

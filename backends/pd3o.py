@@ -14,7 +14,7 @@ from ..operators.vectors import dot, mix, mix3
 from .acceleration import Acceleration, FixedPoint, iterated
 from .base import Backend, Offer, Start
 from .registry import register
-from .steps import SLACK, Balance, with_diagonal_steps
+from .steps import SLACK, Balance, imbalance, with_diagonal_steps
 from .units import stiffness
 
 
@@ -75,8 +75,9 @@ class Iteration(FixedPoint):
     def retune(self, state: Array) -> bool:
         if self.balance is None or (self.L and not self.C):
             return False
-        before, dual = self.tau, self.s if self.C else (self.z - self.x) / self.tau
-        self.memory["ratio"] = ratio = self.balance.update(self.x, dual)
+        before, c = self.tau, self.candidate()
+        lean = imbalance(self.A, (c.x - state[: self.n]) / before, c) if self.C else 1.0
+        self.memory["ratio"] = ratio = self.balance.update(c.x, c.s if self.C else c.u, lean)
         self.set_steps(self.step_for(ratio))
         if self.F:
             state[: self.n] = self.x + (state[: self.n] - self.x) * (self.tau / before)

@@ -9,6 +9,7 @@ from ..operators.arrays import Array
 from ..operators.errors import MethodError
 from ..operators.functions import Blocks
 from ..operators.inclusion import Candidate, Inclusion
+from ..operators.linear import LinearMap
 from ..operators.vectors import norm
 from .base import Offer, Start
 
@@ -23,12 +24,18 @@ class Balance:
         self.ratio, self.limits = ratio, (1e-12 * ratio, 1e12 * ratio)
         self._before: tuple[Array, Array] | None = None
 
-    def update(self, primal: Array, dual: Array) -> float:
+    def update(self, primal: Array, dual: Array, imbalance: float = 1.0) -> float:
+        """`imbalance` is the relative primal residual over the dual one.
+
+        It corrects the ratio where one side drifts without effect, as the duals of total variation do.
+        """
         if self._before is not None:
             moved, turned = norm(primal - self._before[0]), norm(dual - self._before[1])
             if moved > 1e-13 * norm(primal) or turned > 1e-13 * norm(dual):
                 seen = np.clip(turned / moved if moved else np.inf, self.ratio / 100, self.ratio * 100)
-                self.ratio = float(np.clip(np.sqrt(self.ratio * seen), *self.limits))
+                self.ratio = float(
+                    np.clip(np.sqrt(self.ratio * seen) * np.clip(imbalance, 1e-3, 1e3) ** 0.25, *self.limits)
+                )
         self._before = primal.copy(), dual.copy()
         return self.ratio
 
@@ -59,3 +66,11 @@ def with_diagonal_steps(
             return Candidate(c.x * columns, c.u / columns, c.v / rows, c.s * rows, step=float(np.min(tau)))
 
         yield unscaled
+
+
+def imbalance(A: LinearMap, Fx: Array | float, c: Candidate) -> float:
+    """The relative primal residual over the relative dual residual."""
+    Ax, pulled, force = A @ c.x, A.T @ c.s, Fx + c.u
+    primal = norm(Ax - c.v) / max(norm(Ax), norm(c.v), 0.3 * A.norm * norm(c.x), 1e-300)
+    dual = norm(force + pulled) / max(norm(force), norm(c.u), 0.3 * A.norm * norm(c.s), 1e-300)
+    return (primal + 1e-16) / (dual + 1e-16)

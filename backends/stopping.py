@@ -18,10 +18,12 @@ import numpy as np
 
 from ..operators.arrays import Array
 from ..operators.inclusion import Candidate, Inclusion
-from ..operators.vectors import EPS, dot, largest, norm
+from ..operators.vectors import EPS, dot, largest, norm, probe
 from .units import quantile, units
 
-_ALLOWANCE = 1e-3
+_ALLOWANCE, _NUDGE = 1e-3, 1e-7
+_OUTLIER = 10
+"""The dual residual is a root mean square, which no single entry may exceed by more than this."""
 
 
 class Residuals(NamedTuple):
@@ -63,8 +65,7 @@ class StoppingTest:
         self.place, self.slope = quantile(data.places, 0.1), quantile(data.slopes, 0.1)
         self.hard = problem.C.constrained()
         self.aimless = problem.F is None and problem.B.is_indicator and problem.C.is_indicator
-        self.peak_x = self.peak_dual = self.secant = 0.0
-        self._before: tuple[Array, Array] | None = None
+        self.peak_x = self.peak_dual = self.peak_column = self.sensitivity = 0.0
         self._sizes: tuple[Array, Array, Array] | None = None
         self._sized_at = 0
 
@@ -84,7 +85,8 @@ class StoppingTest:
         absolute = float(np.hypot(norm(dual), norm(primal)))
         if not np.isfinite(absolute + norm(c.x)):
             return Verdict(UNKNOWN, np.inf, np.inf, np.nan)
-        self._learn(c, Fx)
+        self.peak_x = max(self.peak_x, top := largest(c.x), largest(c.v) / self.row_norm)
+        self.peak_dual = max(self.peak_dual, largest(c.u), largest(c.s) * self.row_norm, top / c.step)
         objective, gap = self._gap(c, Ax, dual, primal)
         dual = np.abs(dual)
         if np.isfinite(c.step):  # u is a difference of two numbers of the size of x / step
@@ -97,6 +99,10 @@ class StoppingTest:
             if stale.worst > 2 * self.tol:
                 return Verdict(stale, stale.worst, absolute, objective)
         self._sizes, self._sized_at = self._measure(c, Fx), iteration
+        self.peak_column = max(self.peak_column, column := largest(self._sizes[1]))
+        vanishing = column < 1e-2 * self.peak_column or iteration >= 20
+        needed = p.F and vanishing and self._relative(c, errors, objective, 0.0).worst > self.tol
+        self.sensitivity = self._sensitivity(c.x, Fx) if needed else 0.0
         strict = self._relative(c, errors, objective, min(_ALLOWANCE, 1e-14 / self.tol))
         return Verdict(self._relative(c, errors, objective, _ALLOWANCE), strict.worst, absolute, objective)
 
@@ -104,15 +110,12 @@ class StoppingTest:
         B = self.problem.B
         return np.sqrt(B.pooled(sizes * sizes)) if any(block.operator.width > 1 for block in B) else sizes
 
-    def _learn(self, c: Candidate, Fx: Array) -> None:
-        self.peak_x = max(self.peak_x, top := largest(c.x), largest(c.v) / self.row_norm)
-        self.peak_dual = max(self.peak_dual, largest(c.u), largest(c.s) * self.row_norm, top / c.step)
-        if self.problem.F:
-            if self._before is None and self.problem.F.is_affine:
-                self.secant = float(self.problem.F.curvature().min(initial=np.inf))
-            elif self._before is not None and (moved := norm(c.x - self._before[0])) > 0:
-                self.secant = norm(Fx - self._before[1]) / moved
-            self._before = c.x.copy(), Fx
+    def _sensitivity(self, x: Array, Fx: Array) -> float:
+        """How much F changes for each relative change of x: the size of the parts inside it, such as A x and b."""
+        assert self.problem.F is not None
+        shift = _NUDGE * np.maximum(np.abs(x), _ALLOWANCE * min(self.place, self.peak_x)) * probe(x.size)
+        change = _mean_square(self.problem.F(x + shift) - Fx) / _NUDGE
+        return change if np.isfinite(change) else 0.0
 
     def _gap(self, c: Candidate, Ax: Array, dual: Array, primal: Array) -> tuple[float, float]:
         """The objective, and its distance from the dual's, which Fenchel's equality gives without conjugates."""
@@ -143,15 +146,15 @@ class StoppingTest:
         (rows, columns, own), top = self._sizes, largest(c.x)
         x_floor = max(min(self.place, max(top, largest(c.v) / self.row_norm)), allowance * min(self.place, self.peak_x))
         passed = min(self.slope, self.peak_dual) if np.isfinite(self.slope) or not self.problem.F else 0.0
-        passed = max(passed, self.secant * max(top, x_floor))
-        dual_floor = max(min(self.slope, largest(columns)), allowance * passed)
+        dual_floor = max(min(self.slope, largest(columns)), allowance * max(passed, self.sensitivity))
 
         primal = 0.0
         if rows.size:
-            ratios = _ratio(errors[0], np.maximum(rows, self.row_norms * x_floor))
+            sizes = np.maximum(rows, self.row_norms * x_floor)
             # A row without a constraint cannot be violated, and the gap accounts for it in full.
-            primal = max(largest(ratios[self.hard]), norm(ratios) / np.sqrt(ratios.size))
-        dual = largest(_ratio(errors[1], np.maximum(columns, dual_floor)))
+            primal = max(largest(_ratio(errors[0], sizes)[self.hard]), norm(errors[0]) / (norm(sizes) + 1e-300))
+        ratios = _ratio(errors[1], np.maximum(columns, dual_floor))
+        dual = max(_mean_square(ratios), largest(ratios) / _OUTLIER)
         if not errors[2]:
             return Residuals(primal, dual, 0.0)
         cancelling = dot(np.abs(c.x), own) + dot(np.abs(c.s), np.abs(c.v)) + x_floor * dual_floor
@@ -161,3 +164,7 @@ class StoppingTest:
 
 def _ratio(errors: Array, sizes: Array) -> Array:
     return errors / (sizes + 1e-300)
+
+
+def _mean_square(ratios: Array) -> float:
+    return norm(ratios) / max(ratios.size, 1) ** 0.5

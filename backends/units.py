@@ -52,7 +52,7 @@ def stiffness(problem: Inclusion) -> float:
         curvature = curvature + problem.A.squares_adjoint(problem.C.curvature())
     bent = float(curvature.mean()) if curvature.size else 0.0
     if data.places.size and data.slopes.size:
-        ratio = quantile(data.slopes, 0.5) / quantile(data.places, 0.5)
         # A bound such as 1e15 says nothing of the size of x.
+        ratio = quantile(data.slopes, 0.5) / min(quantile(data.places, 0.5), 1e6 * quantile(data.places, 0.02))
         return float(np.clip(ratio, 1e-2 * bent, 1e2 * bent)) if bent else ratio
     return bent or quantile(data.slopes, 0.5, 1.0) / quantile(data.places, 0.5, 1.0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..operators.arrays import Array
+from ..operators.arrays import Array, Mask
 from ..operators.fields import Field, Gradient, total
 from ..operators.form import Form
 from ..operators.functions import Block, Blocks, InfimalConvolution, Moved, Separable
@@ -95,7 +95,12 @@ class Plain(Assignment):
             return None
         sides = [f.each(f.lower) for term in self.equalities if isinstance(f := term.function, Separable)]
         label = self.model.sources.label([term.slots for term in self.equalities])
-        return Subspace(self._map(self.equalities), np.concatenate(sides), label)
+        sources, slots = self.model.sources, np.concatenate([term.slots for term in self.equalities])
+
+        def rows_of(source: object) -> Mask:
+            return np.array([item is source for item in sources.items])[sources.owners(slots)]
+
+        return Subspace(self._map(self.equalities), np.concatenate(sides), label, rows_of)
 
     def start(self, point: Point) -> tuple[Array, Array]:
         s = np.zeros(self.inclusion.C.size)

@@ -82,7 +82,7 @@ class Canonical:
         values, first = [], 0
         for variable in self.variables:
             value = x[first : first + variable.size].reshape(variable.shape)
-            values.append((value + value.mT) / 2 if variable.symmetric else value.copy())
+            values.append(np.asarray(((value + value.mT) / 2 if variable.symmetric else value) + 0.0))  # no minus zero
             first += variable.size
         return values
 

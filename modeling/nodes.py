@@ -10,16 +10,18 @@ from ..operators.functions import Function
 from ..operators.linear import Diagonal, LinearMap
 from .data import Shape
 from .expression import Call, Expression, Values
-from .tree import Evaluator, as_dense
+from .tree import Evaluator, as_dense, walk, written_args
 
 
 class Linear(Expression):
     """A linear map of one operand. The map may depend on constant arguments."""
 
     operand: Expression
+    slope = 0
 
     def follow(self, operand: Expression, slope: int = 1) -> None:
         """Take curvature and sign from the operand, given the sign of the map's coefficients."""
+        self.slope = slope
         self.operand, self.constant, self.smooth, self.conic = operand, operand.constant, operand.smooth, operand.conic
         if slope > 0:
             self.convex, self.concave, self.nonneg, self.nonpos = (
@@ -76,7 +78,21 @@ class Alias(Linear):
         return np.reshape(as_dense(values[0]), self.shape)
 
     def fault(self) -> str:
-        return "it is not monotone in the way that the curvature of its arguments needs"
+        bad = next((arg for arg in written_args(self) if not arg.is_affine()), None)
+        if bad is None or not self.written.name.isidentifier():
+            return next(node for node in walk([self.operand]) if not node.is_dcp()).fault()
+        up, down = ("convex", "concave") if bad.convex else ("concave", "convex")
+        return (
+            f"its argument {bad} is {up}, and over that argument's range {self.written.name} is "
+            f"neither {up} and increasing nor {down} and decreasing"
+        )
+
+
+def unaliased(x: Expression) -> Expression:
+    """The node of the same shape that x is under any other names."""
+    while isinstance(x, Alias) and x.operand.shape == x.shape:
+        x = x.operand
+    return x
 
 
 class Family(NamedTuple):
@@ -131,6 +147,10 @@ class Atom(Expression):
 
     def piece(self, value_of: Values) -> Piece | None:
         """The function with a prox or a gradient that the atom is, if there is one."""
+        return None
+
+    def summed(self, axis: Any, keepdims: bool) -> Expression | None:
+        """The named atom that a sum of this one's entries is, if there is one."""
         return None
 
     def domain(self) -> list[Expression]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Mask
 from .linear import LinearMap, dense, scaled
 from .linear.systems import LeastSquares, Rows
 from .vectors import EPS, norm
@@ -16,8 +16,12 @@ _DENSE_WORK = 5e9
 class Subspace:
     """{x : R x = rhs}. The rows of R may depend on each other."""
 
-    def __init__(self, R: LinearMap, rhs: Array, label: Callable[[], str] = str) -> None:
+    def __init__(
+        self, R: LinearMap, rhs: Array, label: Callable[[], str] = str, rows_of: Callable[[object], Mask] | None = None
+    ) -> None:
         self.R, self.rhs, self.label = R, rhs, label
+        self.rows_of = rows_of or (lambda source: np.zeros(rhs.size, dtype=bool))
+        """Gives the rows that came from a constraint of the model."""
 
     @cached_property
     def _inverse(self) -> Callable[[Array], tuple[Array, Array]]:
@@ -63,7 +67,7 @@ class Subspace:
         return self._inverse(self.R @ normal)[1]
 
     def rescaled(self, d: Array) -> "Subspace":
-        return Subspace(scaled(1.0, self.R, d), self.rhs, self.label)
+        return Subspace(scaled(1.0, self.R, d), self.rhs, self.label, self.rows_of)
 
 
 class ProjectedSubspace(Subspace):

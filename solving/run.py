@@ -71,6 +71,8 @@ def chosen(method: Method, options: dict[str, Any]) -> Backend | None:
     if not (isinstance(method, str) and method == "auto"):
         return backend_for(method, options)
     for option in options:
+        if option == "solver":
+            raise MethodError("solve() has no option 'solver'. Leave it out, or name one of rv.methods() as method=.")
         hint = nearest(option, SOLVE_ARGUMENTS) or " A method's own options need that method to be named."
         raise MethodError(f"solve() with method='auto' has no option {option!r}.{hint}")
     return None
@@ -100,10 +102,17 @@ class OutOfTime(Exception):
 
 
 def stages(
-    source: Source, backend: Backend | None, seconds_left: Callable[[], float] = lambda: np.inf
+    source: Source,
+    backend: Backend | None,
+    seconds_left: Callable[[], float] = lambda: np.inf,
+    proven: str | None = None,
 ) -> Iterator[Stage]:
     """The methods to run. One that cannot take the model is refused, with the names of those that can."""
-    planned = Chooser(source.inclusion, seconds_left).stages() if backend is None else [Stage(backend, "it was named")]
+    planned = (
+        Chooser(source.inclusion, seconds_left, proven).stages()
+        if backend is None
+        else [Stage(backend, backend.reason)]
+    )
     for stage in planned:
         method = stage.method
         if reason := method.obstacle(source.inclusion(method.wants())):
@@ -150,8 +159,9 @@ class Run:
     def solve(self, source: Source, backend: Backend | None) -> str:
         """Run stages until one settles the matter, and return the status, which may be "ray"."""
         status, self.outcomes = "numerical_error", []
+        proven = self.memory.pop("auto", {}).get("method")
         try:
-            for stage in stages(source, backend, self.seconds_left):
+            for stage in stages(source, backend, self.seconds_left, proven):
                 if (best := self.best) is not None and best[1].point is not None:
                     source.accept(best[0].wants(), best[1].point)
                 status = stage.status = self._stage(source, stage)
@@ -159,6 +169,8 @@ class Run:
                     break
         except OutOfTime:
             return "time_limit"
+        if backend is None and status == "optimal" and (proven or len(self.outcomes) > 1):
+            self.memory["auto"] = {"method": self.outcomes[-1][0].name}
         return "numerical_error" if status == "stalled" else status
 
     def _stage(self, source: Source, stage: Stage) -> str:
@@ -188,6 +200,8 @@ class Run:
             self.driver.run(method, problem, Start(*source.start(form), memory), outcome, stage.give_up)
         if outcome.status != "optimal":  # steps that drifted on a hopeless problem would mislead the next solve
             memory.clear()
+        if outcome.status == "optimal" and problem.C.strong < 0:
+            outcome.status = "stationary"
         return outcome.status
 
     def report(self, status: str, best: tuple[Backend, Outcome] | None) -> Result:
@@ -202,6 +216,11 @@ class Run:
         result.solve_time = elapsed - result.setup_time
         if status == "optimal":
             result.message = f"Solved by {result.method} in {result.iterations} iterations, to {result.residuals}."
+        elif status == "stationary":
+            result.message = (
+                f"{result.method} found a stationary point in {result.iterations} iterations, to {result.residuals}. "
+                "The model is not convex, so it need not be a minimum."
+            )
         elif status not in CLAIMS:
             result.message = advice(result, self.settings.tol)
         return result

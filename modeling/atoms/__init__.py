@@ -9,12 +9,13 @@ from .norms import mixed_norm, norm, norm1, norm2, norm_inf, pnorm, tv
 from .piecewise import abs, maximum, minimum, neg, pos, scalene
 from .quadratic import matmul, matrix_frac, quad_form, quad_over_lin, sum_squares
 from .reductions import geo_mean, log_sum_exp, max, min, sum_largest, sum_smallest
+from .semiconvex import mcp
 from .spectral import lambda_max, lambda_min, log_det, normNuc, sigma_max
 
 __all__ = [
     "abs", "bmat", "broadcast_to", "concatenate", "conv2d", "convolve", "cumsum", "diag", "diff", "entr", "exp",
     "geo_mean", "hstack", "huber", "inf_conv", "inv_pos", "kl_div", "kron", "lambda_max", "lambda_min", "log",
-    "log1p", "log_det", "log_sum_exp", "logistic", "matmul", "matrix_frac", "max", "maximum", "mean", "min",
+    "log1p", "log_det", "log_sum_exp", "logistic", "matmul", "matrix_frac", "max", "maximum", "mcp", "mean", "min",
     "minimum", "mixed_norm", "multiply", "neg", "norm", "norm1", "norm2", "normNuc", "norm_inf", "outer",
     "pnorm", "pos", "power", "quad_form", "quad_over_lin", "rel_entr", "reshape", "scalene", "sigma_max", "sqrt",
     "square", "squeeze", "stack", "sum", "sum_largest", "sum_smallest", "sum_squares", "trace", "transpose",
