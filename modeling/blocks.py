@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -25,16 +26,21 @@ def block_tasks(function: Callable[..., Any], chunks: tuple[int, ...], arrays: S
         else [array[rows.start : rows.stop] for rows in ranges]
         for array in arrays
     ]
-    task = dask.delayed(function, name="resolvent-block", pure=False, traverse=False)
-    return [task(rows, *parts) for rows, *parts in zip(ranges, *columns, strict=True)]
+    task, name = dask.delayed(function, pure=False, traverse=False), f"resolvent-block-{uuid4().hex}"
+    blocks = zip(ranges, *columns, strict=True)
+    return [task(rows, *parts, dask_key_name=(name, k)) for k, (rows, *parts) in enumerate(blocks)]
 
 
 def constants(rows: range, parts: Sequence[Any]) -> list[Constant]:
     """A block's data, checked."""
     try:
-        return [Constant(part) for part in parts]
+        made = [Constant(part) for part in parts]
     except ValueError as error:
         raise ValueError(f"In the block of rows {rows.start} to {rows.stop - 1}: {error}") from None
+    for constant, part in zip(made, parts, strict=True):
+        if type(part) is np.ndarray and part.dtype == float and part.flags.carray:
+            constant.data = part  # nobody changes a chunk, and a copy would double the memory
+    return made
 
 
 def _block_value(recipe: Recipe, slot: Slot, rows: range, *parts: Any) -> Any:

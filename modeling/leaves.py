@@ -45,6 +45,8 @@ class Chunked(Expression):
     """A Dask array. Only the workers read it, each its own rows."""
 
     constant = True
+    fetched: Array | None = None
+    """Its value, if it proved to be as short as one row of a model's data."""
 
     def __init__(self, array: Any, name: str | None = None) -> None:
         if not hasattr(array, "to_delayed") or not hasattr(array, "chunks"):
@@ -65,7 +67,9 @@ class Chunked(Expression):
         return Call(self.label or "dask", self.shape)
 
     def evaluate(self, values: list[Any]) -> Any:
-        raise GatherError(f"This use of {self} would gather the Dask array. If it is small, .compute() it.")
+        if self.fetched is None:
+            raise GatherError(f"This use of {self} would gather the Dask array. If it is small, .compute() it.")
+        return self.fetched
 
     @property
     def value(self) -> Any:

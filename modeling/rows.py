@@ -10,7 +10,7 @@ import numpy as np
 from . import atoms
 from .arithmetic import multiply
 from .arrangement import reshape, spread
-from .data import GatherError
+from .data import GatherError, as_array
 from .expression import Call, Expression
 from .leaves import Chunked, Constant, Variable
 from .nodes import Alias
@@ -84,12 +84,20 @@ class Cutter:
 
     def __init__(self, roots: Iterable[Expression], own: Iterable[Variable] = ()) -> None:
         self.order = walk(roots, lambda node: [*node.args, *written_args(node)])
-        largest = max((node for node in self.order if isinstance(node, Chunked)), key=lambda node: node.size)
+        arrays = [node for node in self.order if isinstance(node, Chunked)]
+        largest = max(arrays, key=lambda node: node.size)
         self.count = largest.shape[0]
+        if not largest.size:
+            raise ValueError(f"The Dask array {largest} is empty.")
         self.chunks = tuple(int(size) for size in largest.array.chunks[0] if size)
         self._spread = {id(variable) for variable in own}
+        for node in arrays:
+            if self.has_rows(node) or node.ndim > 1 or node.size > largest.size // self.count:
+                self._spread.add(id(node))
+            elif node.fetched is None:  # such as y @ A, or the means of the columns
+                node.fetched = as_array(node.array.compute())
         for node in self.order:
-            if isinstance(node, Chunked) or any(id(arg) in self._spread for arg in node.args):
+            if any(id(arg) in self._spread for arg in node.args):
                 self._spread.add(id(node))
         self.nodes: dict[Slot, Expression] = {}
         self._pending: list[Slot] = []

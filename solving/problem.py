@@ -94,7 +94,7 @@ class Problem:
             bounds = [b for v in nodes if isinstance(v, Variable) for b in v.bounds or () if isinstance(b, Expression)]
             self._walked = walk([*bounds, *nodes]) if bounds else nodes
             self._parameters = sorted((n for n in self._walked if isinstance(n, Parameter)), key=lambda p: p.id)
-            self._is_chunked = Chunked in map(type, self._walked)
+            self._chunked = [n for n in self._walked if type(n) is Chunked]
         return self._walked
 
     def variables(self) -> list[Variable]:
@@ -145,7 +145,7 @@ class Problem:
 
     def _by_blocks(self) -> "Distributed | None":
         """What solves the problem instead, if it has Dask data."""
-        if self._nodes and self._is_chunked:
+        if self._nodes and any(node.fetched is None for node in self._chunked):
             from .distributed import Distributed
 
             self._check()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backends.base import Backend, Offer, Start
 from ..operators.arrays import Array
-from ..operators.fields import Gradient
+from ..operators.fields import Field, Gradient
 from ..operators.form import Form
 from ..operators.functions import Block, Blocks, Quadratic, Separable, moved
 from ..operators.inclusion import Candidate, Inclusion
@@ -18,6 +18,13 @@ from .raw import _Fixed
 from .run import Run, Settings
 
 _MARGIN, _FINEST, _INNER_ITERATIONS = 1e-2, 1e-12, 20_000
+
+
+class _AnyGradient(Form):
+    """No Lipschitz constant is needed, and finding one would take many passes over the data."""
+
+    def _field_obstacle(self, field: Field) -> str | None:
+        return None if field.is_gradient else "is not a gradient"
 
 
 def _updated(H: Array, move: Array, change: Array) -> Array:
@@ -42,21 +49,15 @@ class QuasiNewton(Backend):
     """
 
     name: ClassVar[str] = "quasi_newton"
-    form: ClassVar[Form] = Form(smooth="lipschitz")
+    form: ClassVar[Form] = _AnyGradient()
     source: ClassVar[str] = "Lee, Sun and Saunders"
     reason: ClassVar[str] = "each gradient costs a round on the workers, and this needs the fewest"
     every_step: ClassVar[bool] = True
 
     tol: float = 1e-6
 
-    def obstacle(self, problem: Inclusion) -> str | None:
-        return (
-            None if problem.F and problem.is_optimization and problem.C.strong >= 0 else "it is not convex and smooth"
-        )
-
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
-        F, x, s = problem.F, start.x, start.s
-        assert F is not None
+        F, x, s = problem.F or Gradient.zero(problem.size), start.x, start.s
         H = start.memory.get("hessian")
         if H is None or len(H) != x.size:
             diagonal = F.curvature()
@@ -87,7 +88,9 @@ class QuasiNewton(Backend):
         parts = [Block(slice(0, n), f) for f in (moved(Quadratic(H), 1.0, -x), Separable(n, c=slope))]
         source = _Fixed(Inclusion(Gradient(Dense(np.empty((0, n))), Blocks(0), parts), p.B, p.A, p.C), x)
         source.s, tol = s, max(_MARGIN * self.tol, _FINEST)
-        run = Run(Settings.of("auto", tol, _INNER_ITERATIONS, None, False, None, {}), {})
+        run = Run(
+            Settings.of("auto", tol, _INNER_ITERATIONS, None, False, None, {}), start.memory.setdefault("models", {})
+        )
         status, best = run.solve(source, None), run.best
         start.counts["models solved"] += 1
         return None if best is None else best[1].ray if status == "infeasible" else best[1].point
