@@ -88,7 +88,7 @@ def draw(
         ax.figure.colorbar(ax.add_collection(roads), ax=ax, shrink=0.7, label="flow / capacity")
     if small:
         for lane in lanes:
-            arrow = {"arrowstyle": "-|>", "color": "0.15", "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+            arrow = {"arrowstyle": "-|>", "fc": "white", "ec": "0.15", "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", lane[7], lane[6], arrowprops=arrow, zorder=3)
         ax.scatter(*points.T, s=260, color="white", edgecolors="0.2", zorder=4)
         for node, point in zip(links.graph, points, strict=True):
