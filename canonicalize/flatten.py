@@ -6,22 +6,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..modeling.arithmetic import Add, Product
+from ..modeling.arithmetic import Product
 from ..modeling.atoms.spectral import OF_EIGENVALUES
 from ..modeling.cones import PSD, semidefinite
 from ..modeling.constraints import BOX, Box, Constraint, Inequality
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
-from ..modeling.nodes import Atom, Family, Linear, Piece
+from ..modeling.nodes import Atom, Family, Piece
 from ..modeling.objectives import MinMax, Objective, VariationalInequality
 from ..modeling.weights import Weights, weigh
 from ..operators.arrays import Array
 from ..operators.functions import Function, SymmetricMatrices
 from ..operators.vectors import is_uniform
 from .affine import Affine
+from .balls import as_ball
 from .eliminate import eliminate
+from .finite import check_finite
 from .linearize import Linearizer
-from .model import Model, Reader, Record, Sources, Term, vectorised
+from .model import Model, Reader, Record, Sources, vectorised
 from .players import Players
 
 Mode = Literal["prox", "smooth", "cones"]
@@ -69,7 +71,8 @@ class _Flattener:
         self.values, self.columns = self.linearize.values, self.linearize.columns
         self.variables = sorted((node for node in nodes if isinstance(node, Variable)), key=lambda v: v.id)
         self.players = Players(objective, constraints) if isinstance(objective, MinMax) else None
-        self.pending: deque[tuple[Constraint, Any, int]] = deque((c, c, self._side_of(c)) for c in constraints)
+        distinct = dict.fromkeys(constraints)  # one that is listed twice still has its whole dual
+        self.pending: deque[tuple[Constraint, Any, int]] = deque((c, c, self._side_of(c)) for c in distinct)
         self.source: Any = None
         self.side, self.constant, self.has_choice = 0, 0.0, False
         self.sources, self.records = Sources(), list[Record]()
@@ -118,8 +121,7 @@ class _Flattener:
         elif merge and not self.products and not sides.any():
             model.definitions = eliminate(self.records, self.columns, linear, map(self._columns_of, self.variables))
         model.terms = vectorised(self.records)
-        for term in model.terms:
-            self._check_finite(term)
+        check_finite(model)
         return model
 
     def _columns_of(self, variable: Variable) -> slice:
@@ -193,8 +195,8 @@ class _Flattener:
 
     def _add_constraint(self, constraint: Constraint) -> None:
         expr, convert, own = constraint.expr, None, constraint
-        if isinstance(constraint, Inequality) and not expr.is_affine():
-            found = self._sublevel(expr)
+        if isinstance(constraint, Inequality) and expr.size and not expr.is_affine():
+            found = as_ball(expr, self.values)
             if found is not None and (self.mode != "cones" or isinstance(found[0], Box)):
                 own, convert = found
             elif self._differentiates(expr, expr.conic):
@@ -206,31 +208,15 @@ class _Flattener:
 
     def _add_multiplier(self, constraint: Constraint) -> None:
         """λ ≥ 0 for g ≤ 0 belongs to the other player, as in Lu and Mei's (28) and (36)."""
-        g = self._affine(constraint.expr, chain=True).scaled(-1.0 if self.side else 1.0)
+        g = self._affine(constraint.expr, chain=True)
+        if (free := g.offsets() == -np.inf).any():  # a row with an infinite bound becomes -1 ≤ 0
+            g = g.shifted(0.0).scaled(1.0 - free).shifted(np.where(free, -1.0, g.offset))
+        g = g.scaled(-1.0 if self.side else 1.0)
         multiplier, self.side = Variable(constraint.size), 1 - self.side
         self._emit(Piece(BOX, multiplier, (0.0, np.inf)), 1.0)
         self.products.append((self._affine(multiplier), g, self.source))
         if self.source is constraint:
             self.readers.append(Reader(constraint, self._columns_of(multiplier), is_multiplier=True))
-
-    def _sublevel(self, node: Expression) -> tuple[Constraint, Callable[[Array], Array]] | None:
-        """node ≤ 0 as a ball, if it is a multiple of a norm plus a constant."""
-        factor: Array | float = 1.0
-        level = np.zeros(node.size)
-        while not (np.all(factor > 0) and np.all(level >= 0) and (found := node.sublevel(level, self.values))):
-            if isinstance(node, Add) and node.args[0].constant != node.args[1].constant:
-                k = int(node.args[0].constant)
-                level = level - node.signs[1 - k] * np.broadcast_to(self.values(node.args[1 - k]), node.shape).ravel()
-                inner, node = float(node.signs[k]), node.args[k]
-            elif isinstance(node, Linear) and (step := node.factor(self.values)) is not None and np.all(step):
-                inner, node = step, node.operand  # type: ignore[assignment]
-            else:
-                return None
-            factor, level = factor * inner, level / inner
-            if not np.isfinite(level).all():
-                return None
-        convert = found[1]
-        return found[0], lambda normal: convert(normal) / factor
 
     def _emit(self, piece: Piece, weights: Weights) -> int:
         """Record a weighted piece, and return its first slot."""
@@ -275,21 +261,6 @@ class _Flattener:
             return False
         del self.unsymmetrized[int(affine.cols[0])]
         return True
-
-    def _check_finite(self, term: Term) -> None:
-        offset = term.affine.offsets()
-        bad = ~np.isfinite(offset)
-        if bad.any():
-            f = term.function
-            if f.is_indicator and f.width == 1:  # an infinite bound on the open side is no bound
-                bad &= ~np.where(offset < 0, getattr(f, "lower", 0) == -np.inf, getattr(f, "upper", 0) == np.inf)
-                bad |= np.isnan(offset)
-        bad[term.affine.rows[~np.isfinite(term.affine.vals)]] = True
-        if bad.any():
-            raise ValueError(f"{self.sources.of(term.slots[bad])[0]} has NaN or infinite data.")
-        sizes = term.function.data_sizes()[1]
-        if not all(np.isfinite(weights).all() for weights in sizes):
-            raise ValueError(f"{self.sources.of(term.slots)[0]} has a NaN or infinite weight.")
 
 
 class _Attributes:

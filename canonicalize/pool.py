@@ -78,10 +78,12 @@ class Pool:
     def add_kinks(self, term: Term) -> Term | None:
         """Kinks merge where they have the same corner."""
         cols, f = term.affine.cols, _own(term)
-        first, corner = _first_of_each(cols, np.ones(cols.size, dtype=bool)), np.zeros(self.size)
+        vacant = np.broadcast_to(self.sum.left == self.sum.right, self.size)
+        first, corner = _first_of_each(cols, vacant[cols]), np.array(self.sum.each(self.sum.corner))
         corner[cols[first]] = f.each(f.corner)[first]
         member, rest = self._admit(term, f.corner == corner[cols])
-        assert member is not None
+        if member is None:
+            return rest
         cols, f = member.affine.cols, _own(member)
         left, right = self._merged("left", cols, f.left, np.add), self._merged("right", cols, f.right, np.add)
         self.sum = replace(self.sum, left=left, right=right, corner=corner)

@@ -122,8 +122,8 @@ def semidefinite(weights: Array, width: int, symmetric: bool) -> Function:
     return Eigenvalues(Separable(weights.size * order, lower=0.0), order, symmetric)
 
 
-def require_square(X: Expression, name: str) -> None:
-    if X.ndim < 2 or X.shape[-1] != X.shape[-2]:
+def require_square(X: Expression, name: str, batch: bool = False) -> None:
+    if X.ndim < 2 or (X.ndim > 2 and not batch) or X.shape[-1] != X.shape[-2]:
         raise ValueError(f"{name} needs a square matrix, but {X} has shape {X.shape}.")
 
 
@@ -132,7 +132,7 @@ class PSD(Constraint):
 
     def __init__(self, expr: Any) -> None:
         super().__init__(as_expression(expr))
-        require_square(self.expr, "A semidefinite constraint")
+        require_square(self.expr, "A semidefinite constraint", batch=True)
 
     def piece(self) -> Piece:
         return Piece(Family(semidefinite, self.shape[-1] ** 2, (False,)), self.expr)

@@ -99,9 +99,12 @@ class Box(Constraint):
     @property
     def residual(self) -> Any:
         value = self.expr.value
-        return (
-            None if value is None else np.where(value > self.upper, value, np.where(value < self.lower, -value, 0))[()]
-        )
+        if value is None:
+            return None
+        with np.errstate(invalid="ignore"):
+            away = np.where(value > self.upper, value - self.upper, self.lower - value)
+        # Outside an atom's domain the value is NaN, and the constraint does not hold.
+        return np.where((self.lower <= value) & (value <= self.upper), 0.0, np.where(np.isnan(away), np.inf, away))[()]
 
 
 class Equality(Box):

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from ..operators.arrays import Array
 from .data import Shape
 
@@ -15,6 +17,13 @@ if TYPE_CHECKING:
 
 Values = Callable[["Expression"], Any]
 """Gives the present value of a constant expression, as a dense array."""
+
+
+# These would treat an expression as one opaque number, and quietly build another model.
+_NOT_NUMPY = frozenset({
+    "cumsum", "diag", "diff", "dot", "einsum", "inner", "kron", "max", "mean", "min", "norm", "outer", "sum",
+    "tensordot", "trace", "vdot",
+})  # fmt: skip
 
 
 class Call(NamedTuple):
@@ -137,6 +146,12 @@ class Expression:
     def __bool__(self) -> bool:
         raise TypeError(f"The expression {self} has no truth value. Use its .value, or rv.maximum and rv.minimum.")
 
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if (name := function.__name__) in _NOT_NUMPY:
+            ours = f"rv.{name}" if name in atoms.__all__ else "@"
+            raise TypeError(f"NumPy's {name} cannot take the expression {self}. Use {ours}.")
+        return np.empty(0).__array_function__(function, (np.ndarray,), args, options)
+
     def __iter__(self) -> Iterator[Expression]:
         if not self.shape:
             raise TypeError(f"The scalar expression {self} cannot be iterated over.")
@@ -160,6 +175,12 @@ class Expression:
 
     def mean(self, axis: Any = None, keepdims: bool = False) -> Expression:
         return atoms.mean(self, axis, keepdims)
+
+    def max(self, axis: Any = None, keepdims: bool = False) -> Expression:
+        return atoms.max(self, axis, keepdims)
+
+    def min(self, axis: Any = None, keepdims: bool = False) -> Expression:
+        return atoms.min(self, axis, keepdims)
 
     def __add__(self, other: Any) -> Expression:
         return arithmetic.add(self, other)
@@ -199,6 +220,12 @@ class Expression:
 
     def __pow__(self, p: Any) -> Expression:
         return atoms.power(self, p)
+
+    def __rpow__(self, base: Any) -> Expression:
+        base = leaves.Constant(base)
+        if not (base.data > 0).all():
+            raise ValueError(f"The base of a power of {self} must be positive, but it is {base}.")
+        return atoms.exp(self * atoms.log(base).value)
 
     def __abs__(self) -> Expression:
         return atoms.abs(self)

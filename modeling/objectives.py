@@ -1,9 +1,11 @@
 """What a problem asks for: a minimum, a maximum, a saddle point or an equilibrium."""
 
 from collections.abc import Callable, Iterable
+from numbers import Real
 from typing import Any
 
 from ..operators.arrays import Array
+from ..operators.errors import DCPError
 from .expression import Expression
 from .leaves import Constant, Variable, as_expression
 
@@ -42,11 +44,39 @@ class Objective:
         return f"{type(self).__name__}({self.expr})"
 
 
-class Minimize(Objective):
+class _Extremum(Objective):
+    """Objectives of one sense add up, and a negative multiple has the other sense, as in CVXPY."""
+
+    def __add__(self, other: Any) -> "_Extremum":
+        if type(other) is int and other == 0:  # how Python's sum() begins
+            return self
+        if not isinstance(other, _Extremum):
+            return NotImplemented
+        if other.sense != self.sense:
+            raise DCPError("An objective to minimize and one to maximize cannot be added; subtract one.")
+        return type(self)(self.expr + other.expr)
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: Any) -> "_Extremum":
+        if not isinstance(factor, Real):
+            return NotImplemented
+        return (Minimize if (self.sense > 0) == (float(factor) >= 0) else Maximize)(factor * self.expr)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "_Extremum":
+        return self * -1
+
+    def __sub__(self, other: "_Extremum") -> "_Extremum":
+        return self + -other
+
+
+class Minimize(_Extremum):
     """Minimise a convex scalar expression."""
 
 
-class Maximize(Objective):
+class Maximize(_Extremum):
     """Maximise a concave scalar expression."""
 
     sense = -1

@@ -74,7 +74,7 @@ class Lagrangian(Field):
             left.pull(right(work) ** power, weights, squared)
             right.pull(left(work) ** power, weights, squared)
         for node, v in zip(self.nodes[::-1], inputs[::-1], strict=True):
-            outer = np.repeat(weights[end - node.count : end], v.size // node.count)
+            outer = np.repeat(weights[end - node.count : end], v.size // max(node.count, 1))
             node.argument.pull(outer * node.function.gradient(v) ** power, weights, squared)
             end -= node.count
         return weights[: self.size]

@@ -1,17 +1,20 @@
 """Affine atoms."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from ...operators.arrays import Array
 from ...operators.linear import Convolution, CumulativeSum, Gradient2D, LinearMap, Selection
 from ...operators.linear.convolution import MODES
 from ..arithmetic import Multiply, Product
 from ..arrangement import Gather, axis_options, positions, reduction, reshape
 from ..cones import require_square
-from ..expression import Call, Expression
-from ..leaves import as_expression
-from ..nodes import Alias, Linear
+from ..constraints import Constraint
+from ..expression import Call, Expression, Values
+from ..leaves import Constant, as_expression
+from ..nodes import Alias, Atom, Linear, unaliased
 from ..tree import Evaluator, as_dense
 
 
@@ -36,9 +39,23 @@ class _Sum(Linear):
     def evaluate(self, values: list[Any]) -> Any:
         return np.sum(as_dense(values[0]), axis=self.axis, keepdims=self.keepdims)
 
+    def _named(self) -> Expression | None:
+        """The same under its own name, so that sum(abs(x)) has the ball of norm1(x)."""
+        atom = unaliased(self.operand)
+        return atom.summed(self.axis, self.keepdims) if isinstance(atom, Atom) else None
+
+    def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]] | None:
+        named = self._named()
+        return None if named is None else named.epigraph(value_of)
+
+    def sublevel(self, level: Array, value_of: Values) -> tuple[Constraint, Callable[[Array], Array]] | None:
+        named = self._named()
+        return None if named is None else named.sublevel(level, value_of)
+
 
 def sum(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     """The sum of the entries. A list of expressions is added up, as in CVXPY."""
+    x = list(x) if isinstance(x, Iterator) else x
     if isinstance(x, list) and axis is None and any(isinstance(item, Expression) for item in x):
         total = as_expression(x[0])
         for item in x[1:]:
@@ -51,7 +68,9 @@ def mean(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     """The mean of the entries."""
     x = as_expression(x)
     total = sum(x, axis, keepdims)
-    return Alias(Call("mean", (x,), axis_options(axis, keepdims)), total / (x.size / max(total.size, 1)))
+    if total.size and not x.size:
+        raise ValueError(f"mean needs at least one entry, but {x} has shape {x.shape}.")
+    return Alias(Call("mean", (x,), axis_options(axis, keepdims)), total / (max(x.size, 1) / max(total.size, 1)))
 
 
 def _axis(x: Expression, axis: int, name: str) -> int:
@@ -64,6 +83,8 @@ def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
     """Differences of order k along an axis."""
     body = x = as_expression(x)
     before = (slice(None),) * _axis(x, axis, "diff")
+    if not isinstance(k, int | np.integer):
+        raise TypeError(f"The order of diff must be an integer, not {k!r}.")
     if not 0 <= k < x.shape[axis]:
         raise ValueError(f"diff of order {k} needs more than {k} entries along the axis, but {x} has shape {x.shape}.")
     for _ in range(k):
@@ -169,11 +190,17 @@ def diag(x: Any, k: int = 0) -> Expression:
     return Gather(x, np.diagonal(positions(x.shape), k), Call("diag", (x,), {"k": k} if k else {}))
 
 
+def is_operator(x: Expression) -> bool:
+    """Whether it is a linear operator, whose entries are not known."""
+    return isinstance(x, Constant) and hasattr(x.data, "matvec")
+
+
 def trace(X: Any) -> Expression:
     """The sum of the diagonal of a square matrix."""
     X = as_expression(X)
     require_square(X, "trace")
-    if X.args and X.call().name == "@":  # the product's other entries are never formed
+    if X.args and X.call().name == "@" and not any(map(is_operator, X.args)):
+        # The product's other entries are never formed.
         return Alias(Call("trace", (X,)), sum(Multiply(X.args[0].T, X.args[1])))
     return Alias(Call("trace", (X,)), sum(diag(X)))
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...operators.arrays import Array
-from ...operators.functions import Custom, Function, InfimalConvolution
+from ...operators.functions import Custom, Function, InfimalConvolution, Separable
 from ..constraints import Constraint
 from ..expression import Call, Expression, Values
 from ..leaves import Variable, as_expression
-from ..nodes import Atom, Piece, alone
+from ..nodes import Atom, Linear, Piece, alone
 from ..tree import Evaluator
 from ..weights import weigh
 
@@ -74,11 +74,24 @@ class CustomFunction:
 
 def _function(term: Expression, t: Variable, weight: float, value_of: Evaluator, name: str) -> Function:
     """The function of t that `term` is."""
-    ends = weigh(term, weight, value_of)[0] if term.size == 1 and term.convex else []
-    piece = ends[0][0].piece(value_of) if len(ends) == 1 and isinstance(ends[0][0], Atom) else None
-    if piece is None or piece.argument is not t:
-        raise ValueError(f"{name} must give a weighted convex atom of its argument itself, but gives {term}.")
-    return piece.function(np.abs(np.broadcast_to(ends[0][1], ends[0][0].size)))
+    ends, constant = weigh(term, weight, value_of) if term.size == 1 and term.convex else ([], 0.0)
+    atom = ends[0][0] if len(ends) == 1 and not constant else None
+    piece = atom.piece(value_of) if isinstance(atom, Atom) and not atom.domain() else None
+    factors: Array | float = 1.0
+    inner = None if piece is None else piece.argument
+    while isinstance(inner, Linear) and (factor := inner.factor(value_of)) is not None:
+        factors, inner = factors * factor, inner.operand
+    weights = np.abs(np.broadcast_to(ends[0][1], ends[0][0].size)) if ends else np.zeros(1)
+    if piece is not None and inner is t and weights.all() and np.all(factors):
+        f = piece.function(weights)
+        if isinstance(f, Separable):
+            return f.composed(factors)
+        if f.has_prox and np.all(factors == 1):
+            return f
+    raise ValueError(
+        f"{name} must give one convex atom of its argument, with positive weights and a prox of its own, "
+        f"but gives {term}."
+    )
 
 
 class _InfimalConvolution(Atom):

@@ -19,7 +19,7 @@ Lifted = tuple[Expression, list[Constraint]]
 
 
 def _smooth(weights: Array, width: int, p: Array, kind: type[scalar.Scalar]) -> Function:
-    return Separable(weights.size, phi=kind(float(p[0]) if np.ptp(p) == 0 else p), weight=weights)
+    return Separable(weights.size, phi=kind(float(p[0]) if p.size and np.ptp(p) == 0 else p), weight=weights)
 
 
 def _squares(weights: Array, width: int) -> Function:
@@ -143,12 +143,23 @@ class _Power(Elementwise):
         self.sense = -1 if np.all((p > 0) & (p < 1)) else 1
         slope = {scalar.AbsPower: slope_of(x), scalar.PosPower: 1, scalar.LowPower: -self.sense}[kind]
         self.declare(slope, nonneg=True, smooth=not (kind.half_line or self.restricted))
+        self.is_whole = restricted and x.is_affine() and bool(np.all(p == np.round(p)))
+        if self.is_whole and x.constant and not x.nonneg:  # data have no domain to stay in
+            self.nonneg = bool(np.all(p % 2 == 0))
         self.is_quadratic = kind is scalar.AbsPower and not isinstance(p, np.ndarray) and p == 2
         if self.is_quadratic:
             self.name = "square"
 
     def call(self) -> Call:
         return Call(self.name, (self.x,) if self.is_quadratic else (self.x, self.p))
+
+    def numeric(self, *values: Array) -> Any:
+        return values[0] ** self.p if self.is_whole else super().numeric(*values)
+
+    def summed(self, axis: Any, keepdims: bool) -> Expression | None:
+        from .quadratic import sum_squares
+
+        return sum_squares(self.x, axis, keepdims) if self.is_quadratic else None
 
     def piece(self, value_of: Values) -> Piece:
         return Piece(Family(_squares), self.x) if self.is_quadratic else super().piece(value_of)
@@ -181,6 +192,10 @@ def power(x: Any, p: Any) -> Expression:
     if isinstance(p, Expression) and not isinstance(p, Constant):
         raise ValueError(f"The exponent must be a number, not {p}. For aˣ write rv.exp(x * log(a)).")
     p = as_array(p.value if isinstance(p, Constant) else p, "The exponent")
+    if p.ndim:
+        x = spread(x, broadcast_shape(x, Constant(p)))
+    if not np.isfinite(p).all():
+        raise ValueError("The exponent must be finite.")
     if p.size and np.ptp(p) == 0:
         p = float(p.flat[0])
         if p in (0, 1):

@@ -117,7 +117,10 @@ class _PNorm(Reduction):
 
     def of_rows(self, rows: Array) -> Array:
         p = self.parameters[0]
-        return np.sum((np.abs(rows) if p > 1 else rows) ** p, axis=1) ** (1 / p)
+        rows = np.abs(rows) if p > 1 else np.where(rows < 0, np.nan, rows)
+        unit = rows.max(axis=1) if p > 0 else rows.min(axis=1)  # in which no power overflows
+        unit = np.where((unit > 0) & (unit < np.inf), unit, 1.0)
+        return unit * np.sum((rows / unit[:, None]) ** p, axis=1) ** (1 / p)
 
     def epigraph(self, value_of: Values) -> Lifted:
         (t, column), x, p = self.bound(), self.rows(), self.parameters[0]

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from functools import reduce
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...operators.arrays import Array
 from ...operators.functions import Function, Separable
+from ..arithmetic import multiply
 from ..arrangement import broadcast_shape, spread
 from ..constraints import Box, Constraint
 from ..expression import Call, Expression, Values
 from ..leaves import Variable, as_expression
-from ..nodes import Alias, Atom, Family, Piece, slope_of
+from ..nodes import Alias, Atom, Family, Piece, slope_of, unaliased
+from ..tree import as_dense
 
 
 def _kinks(weights: Array, width: int, left: Array, right: Array) -> Function:
@@ -31,7 +34,8 @@ class Kink(Atom):
         self.declare(1 if left == 0 else -1 if right == 0 else slope_of(x), nonneg=True)
 
     def numeric(self, *values: Array) -> Any:
-        return np.maximum(self.left * values[0], self.right * values[0]) + 0.0
+        slopes = np.where(values[0] > 0, self.right, self.left)
+        return np.where(slopes == 0, 0.0, slopes * values[0]) + np.where(np.isnan(values[0]), np.nan, 0.0)
 
     def piece(self, value_of: Values) -> Piece:
         return Piece(KINK, self.args[0], (self.left, self.right))
@@ -52,6 +56,11 @@ class Kink(Atom):
             return None
         return Box(self.args[0], -level, level), np.abs
 
+    def summed(self, axis: Any, keepdims: bool) -> Expression | None:
+        from .norms import norm1
+
+        return norm1(self.args[0], axis, keepdims) if self.name == "abs" else None
+
 
 def abs(x: Any) -> Expression:
     """|x|."""
@@ -71,8 +80,8 @@ def neg(x: Any) -> Expression:
 def scalene(x: Any, alpha: float, beta: float) -> Expression:
     """alpha pos(x) + beta neg(x), for alpha, beta ≥ 0."""
     x = as_expression(x)
-    if not (alpha >= 0 and beta >= 0):
-        raise ValueError(f"scalene needs alpha, beta >= 0, but they are {alpha} and {beta}.")
+    if not all(isinstance(slope, Real) and float(slope) >= 0 for slope in (alpha, beta)):
+        raise ValueError(f"scalene needs two numbers alpha, beta >= 0, but they are {alpha} and {beta}.")
     return Alias(Call("scalene", (x, alpha, beta)), Kink("scalene", x, -float(beta), float(alpha)))
 
 
@@ -93,6 +102,17 @@ class _Maximum(Atom):
         return t, [t >= arg for arg in self.args]
 
 
+class _MaximumByKink(Alias):
+    """A maximum of two that is solved as `body`. Its value is still taken directly, without cancellation."""
+
+    def __init__(self, plain: _Maximum, body: Expression) -> None:
+        super().__init__(plain.call(), body)
+        self.args, self.nonneg, self.nonpos = (body, *plain.args), plain.nonneg, plain.nonpos
+
+    def evaluate(self, values: list[Any]) -> Any:
+        return np.maximum(as_dense(values[1]), as_dense(values[2]))
+
+
 def maximum(first: Any, second: Any, *others: Any) -> Expression:
     """The entrywise maximum of two or more expressions."""
     items = [as_expression(item) for item in (first, second, *others)]
@@ -100,17 +120,21 @@ def maximum(first: Any, second: Any, *others: Any) -> Expression:
     base, other = items[:2] if items[0].constant or not items[1].is_affine() else items[1::-1]
     if others or plain.constant or not base.is_affine() or not other.convex:
         return plain
-    if base.constant and not np.isfinite(_present_value(base)).all():
+    floor = base.value if base.constant else None
+    floor = np.zeros(()) if floor is None else as_dense(floor)
+    low = floor < 0
+    if not np.isfinite(floor).all() or (low.any() and not other.is_affine()):
         return plain
-    body = pos(other) if base.nonneg and base.nonpos and other.shape == plain.shape else pos(other - base) + base
-    result = Alias(Call("maximum", plain.args), body, nonneg=plain.nonneg)
-    result.nonpos = plain.nonpos
-    return result
-
-
-def _present_value(constant: Expression) -> Array:
-    value = constant.value
-    return np.zeros(()) if value is None else value.data if hasattr(value, "nnz") else value
+    # A constant below zero is not taken off and added again: if it is far below, that would leave no digits.
+    if base.nonneg and base.nonpos and other.shape == plain.shape:
+        body = pos(other)
+    elif not low.any():
+        body = pos(other - base) + base
+    elif low.all():
+        body = pos(base - other) + other
+    else:
+        body = pos(multiply(1.0 - 2.0 * low, other - base)) + multiply(low, other) + multiply(~low, base)
+    return _MaximumByKink(plain, body)
 
 
 def minimum(first: Any, second: Any, *others: Any) -> Expression:
@@ -122,6 +146,5 @@ def minimum(first: Any, second: Any, *others: Any) -> Expression:
 
 def unwrap_kink(x: Expression) -> Kink | None:
     """The kink that x is under any other names, if it has unit slopes."""
-    while isinstance(x, Alias) and x.operand.shape == x.shape:
-        x = x.operand
+    x = unaliased(x)
     return x if isinstance(x, Kink) and x.name in ("abs", "pos", "neg") else None

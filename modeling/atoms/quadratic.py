@@ -10,7 +10,7 @@ from ...operators.arrays import Array, Matrix
 from ...operators.functions import Ball2, Quadratic
 from ...operators.linear import dense
 from ...operators.monotonicity import is_definite, least_eigenvalue, rounding_allowance
-from ..arithmetic import MatMul
+from ..arithmetic import MatMul, Multiply
 from ..arrangement import Gather, axis_options, bmat, reduction, reshape
 from ..cones import PSD, RotatedSOC, require_square
 from ..constraints import Constraint
@@ -61,7 +61,7 @@ class _QuadOverLin(Atom):
 
     def numeric(self, *values: Array) -> Any:
         total = np.sum(values[0] ** 2)
-        return total / values[1] if total else 0.0
+        return np.inf if values[1] < 0 else total / values[1] if total else 0.0
 
     def epigraph(self, value_of: Values) -> Lifted:
         t, (x, y) = Variable(), self.args
@@ -83,14 +83,22 @@ def quad_over_lin(x: Any, y: Any) -> Expression:
 def _root(P: Matrix) -> Matrix:
     """An R with RᵀR = P, up to rounding."""
     if isinstance(P, np.ndarray) or P.shape[0] <= _DENSE_ORDER:
-        values, vectors = np.linalg.eigh(dense(P))
+        # With a unit diagonal, a variable in small units is not mistaken for rounding.
+        S = dense(P)
+        units = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1.0))
+        values, vectors = np.linalg.eigh(S / units / units[:, None])
+        if values[0] < -1e-13 * values[-1]:  # the small entries were rounding after all
+            units, (values, vectors) = np.ones(units.size), np.linalg.eigh(S)
         kept = values > 1e-15 * values[-1]
         kept[-1] = True
-        return (vectors[:, kept] * np.sqrt(np.maximum(values[kept], 0))).T
+        return (vectors[:, kept] * np.sqrt(np.maximum(values[kept], 0))).T * units
     import qdldl
 
-    identity = sp.eye_array(P.shape[0])
-    L, d, order = qdldl.Solver(sp.csc_matrix(P + 2 * rounding_allowance(P) * identity)).factors()
+    identity, diagonal = sp.eye_array(P.shape[0]), P.diagonal()
+    nudged = P + sp.diags_array(np.where(diagonal > 0, 1e-13 * diagonal, 1e-300))
+    if not is_definite(nudged, 0.0):
+        nudged = P + 2 * rounding_allowance(P) * identity
+    L, d, order = qdldl.Solver(sp.csc_matrix(nudged)).factors()
     return sp.csr_array(sp.diags_array(np.sqrt(np.abs(d))) @ (identity + L).T)[:, np.argsort(order)]
 
 
@@ -160,6 +168,13 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     written = Call("quad_form", (x, P))
     if x.constant:
         return Alias(written, MatMul(MatMul(reshape(x, -1), P), reshape(x, -1)))
+    if affine.is_operator(P):
+        raise TypeError("quad_form needs the entries of its matrix. For P = AᵀA write rv.sum_squares(A @ x).")
+    if isinstance(P, Multiply) and P.parameters() and P.constant:
+        for factor, matrix in (P.args, P.args[::-1]):
+            number = factor.operand if isinstance(factor, Gather) else factor
+            if number.shape == () and matrix.shape == P.shape:
+                return Alias(written, number * quad_form(x, matrix, assume_PSD))
     if not P.constant:
         return _QuadForm(x, P, 0, "both of its arguments hold variables")
     if not isinstance(P, Constant) and not P.parameters():
@@ -175,15 +190,25 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     return _QuadForm(x, P, sense, reason)
 
 
+def _symmetric_part(P: Expression) -> Expression:
+    if not isinstance(P, Constant) or affine.is_operator(P):
+        return P
+    symmetric = Constant((P.data + P.data.T) / 2)
+    symmetric.rounding = P.rounding
+    return symmetric
+
+
 def matmul(left: Any, right: Any) -> Expression:
     """The matrix product. `x @ P @ x` is read as a quadratic form."""
     left, right = as_expression(left), as_expression(right)
     if right.ndim == 1 and not right.constant:
         if left is right:
             return sum_squares(left)
-        if isinstance(left, MatMul) and left.args[0] is right and left.args[1].constant and left.shape == right.shape:
-            P = left.args[1]
-            return quad_form(right, Constant((P.data + P.data.T) / 2) if isinstance(P, Constant) else P)
+        for x, product in ((right, left), (left, right)):
+            if not isinstance(product, MatMul) or product.couples:
+                continue
+            if product.operand is x and product.shape == x.shape:
+                return quad_form(x, _symmetric_part(product.coefficient))
     return MatMul(left, right)
 
 
@@ -206,6 +231,12 @@ def matrix_frac(X: Any, P: Any) -> Expression:
     require_square(P, "matrix_frac")
     if X.ndim not in (1, 2) or X.shape[0] != P.shape[0]:
         raise ValueError(f"matrix_frac needs as many rows in X as in P, but the shapes are {X.shape} and {P.shape}.")
+    if isinstance(P, Constant) and X.is_affine():  # a sum of squares, which needs no semidefinite cone
+        try:
+            root = np.linalg.cholesky(dense(P.data + P.data.T) / 2)
+        except np.linalg.LinAlgError:
+            raise ValueError(f"The matrix {P} of matrix_frac must be positive definite.") from None
+        return Alias(Call("matrix_frac", (X, P)), sum_squares(MatMul(Constant(np.linalg.inv(root)), X)))
     atom = _MatrixFraction((), X, P)
     atom.declare(0, 0, nonneg=True)
     return atom

@@ -1,5 +1,6 @@
 """Atoms that reduce the entries of a vector, or those along an axis, to one number."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -74,8 +75,8 @@ class _SumLargest(Reduction):
 
 def sum_largest(x: Any, k: float, axis: Any = None, keepdims: bool = False) -> Expression:
     """The sum of the k largest entries; k may be fractional."""
-    if not k > 0:
-        raise ValueError(f"sum_largest needs k > 0, but k is {k}.")
+    if not (isinstance(k, Real) and float(k) > 0):
+        raise ValueError(f"sum_largest needs a number k > 0, but k is {k}.")
     atom = _SumLargest(x, axis, keepdims, k)
     atom.declare(1, nonneg=atom.x.nonneg, nonpos=atom.x.nonpos)
     return atom

@@ -95,8 +95,6 @@ class _OfEigenvalues(Atom):
     def __init__(self, X: Any) -> None:
         self.X = as_expression(X)
         require_square(self.X, self.name)
-        if self.X.ndim > 2:
-            raise ValueError(f"{self.name} takes one matrix, but {self.X} has shape {self.X.shape}.")
         super().__init__((), self.X)
         self.declare(0)
 

@@ -76,6 +76,8 @@ def _project_exponential(V: Array, out: Array) -> None:
             if high < 0:
                 out[g, 0], out[g, 1], out[g, 2] = x, y, 0.0
             continue
+        size = max(abs(x), abs(y), abs(z))  # at unit size no product with exp ±ρ overflows
+        x, y, z = x / size, y / size, z / size
         rho = min(max(0.0, low + min(1.0, (high - low) / 2)), high - min(1.0, (high - low) / 2))
         stride = np.inf
         for _ in range(200):
@@ -96,7 +98,7 @@ def _project_exponential(V: Array, out: Array) -> None:
         e = np.exp(rho)
         scale = max(e, 1.0)
         r0, r1, r2 = rho / scale, 1 / scale, e / scale
-        along = max(x * r0 + y * r1 + z * r2, 0.0) / (r0 * r0 + r1 * r1 + r2 * r2)
+        along = size * max(x * r0 + y * r1 + z * r2, 0.0) / (r0 * r0 + r1 * r1 + r2 * r2)
         out[g, 0], out[g, 1], out[g, 2] = along * r0, along * r1, along * r2
 
 

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..vectors import dot, norm
 from .base import Function, Monotone
+
+_GRADIENT_CHECKS = 4
 
 
 def checked(result: Any, size: int, what: str) -> Array:
@@ -35,6 +38,8 @@ class Custom(Function):
         self._value, self._gradient, self._prox = value, gradient, prox
         self.smooth, self.has_prox = gradient is not None, prox is not None
         self.lipschitz = np.inf if lipschitz is None else weight * lipschitz
+        self._before: tuple[Array, Array] | None = None
+        self._checks, self._largest = 0, 0.0
 
     def _shaped(self, v: Array) -> Array:
         return v.reshape(self.shape).copy()
@@ -47,6 +52,30 @@ class Custom(Function):
         return float(value)
 
     def gradient(self, v: Array) -> Array:
+        slope = self._slope(v)
+        if self._checks < _GRADIENT_CHECKS and np.isfinite(slope).all():
+            if self._before is not None and norm(v - self._before[0]) > 1e-2 * norm(v):
+                self._check_gradient(*self._before, (v - self._before[0]) / 16)
+            self._before = v.copy(), slope.copy()
+        return slope
+
+    def _check_gradient(self, x: Array, slope: Array, move: Array) -> None:
+        """Along a segment a convex function changes by no less than its first slope says, and no more than its last."""
+        self._checks += 1
+        first, last = self.value(x), self.value(x + move)
+        least, most = dot(slope, move), dot(self._slope(x + move), move)
+        if not np.isfinite(first + last + most):
+            return
+        self._largest = max(self._largest, abs(first), abs(last))
+        rounding = 1e-5 * self._largest + 1e-3 * norm(slope) * norm(move) + 1e-12 * self.weight
+        if not least - rounding <= last - first <= most + rounding:
+            raise ValueError(
+                "The gradient of a custom function does not fit its value, or the function is not convex: along a "
+                f"short step the value changes by {(last - first) / self.weight:.6g}, but the gradients at the "
+                f"step's ends give {least / self.weight:.6g} and {most / self.weight:.6g}."
+            )
+
+    def _slope(self, v: Array) -> Array:
         assert self._gradient is not None
         return self.weight * checked(self._gradient(self._shaped(v)), self.size, "The gradient")
 

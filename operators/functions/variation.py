@@ -54,9 +54,13 @@ def _taut(y: Array, weights: Array, step: float, work: Array, out: Array) -> Non
     n = y.size
     place, bend, low, high = work[0], work[1], work[2], work[3]
     first = last = n
+    least, most = y[0], y[0]
+    for k in range(n):
+        least, most = min(least, y[k]), max(most, y[k])
+    ample = n * (most - least)  # a larger weight has the same effect, and would swamp the digits of y
     tail = 0.0  # before it meets the next entry's square, the derivative runs from -tail to tail
     for k in range(n):
-        limit = step * weights[k] if k < n - 1 else 0.0
+        limit = min(step * weights[k], ample) if k < n - 1 else 0.0
         slope, intercept = 1.0, -y[k] - tail
         while first < last and slope * place[first] + intercept < -limit:
             slope += bend[first]
