@@ -122,8 +122,10 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         P, A = (sp.csr_array(M) for M in (data.get(cp.settings.P, (c.size, c.size)), data[cp.settings.A]))
         matrices = [constraint.shape for constraint in data[cp.settings.PARAM_PROB].constr_map.get(cp.PSD, [])]
         cache = {} if solver_cache is None else solver_cache
-        program = kept = cache.get(NAME)
-        if kept is None or not kept.fits(P, A, dims, matrices):
+        kept: _Program | None = cache.get(NAME)
+        if kept is not None and kept.fits(P, A, dims, matrices):
+            program = kept
+        else:
             program = cache[NAME] = _Program(P, A, dims, matrices)
             if kept is not None and kept.x.shape == c.shape:
                 program.x.store(kept.x.value)
@@ -132,6 +134,7 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         options.pop("use_quad_obj", None)
         options["verbose"] = verbose or options.get("verbose", False)
         program.problem.solve(options.pop("backend", "auto"), **options)
+        assert program.problem.result is not None
         return program.problem.result, program.x.value, program.duals()
 
     def invert(self, solution: tuple[Result, Array | None, Array | None], inverse_data: Any) -> Any:

@@ -88,7 +88,7 @@ class Exporter:
         if isinstance(leaf, Variable):
             if apart:
                 self._extra += _within(made, lower, upper)
-            for bound, sign in zip(leaf.bounds or (), (1, -1), strict=False):
+            for bound, sign in zip(leaf.bounds or [None, None], (1, -1), strict=True):
                 if isinstance(bound, Expression):
                     self._extra.append(sign * made >= sign * self._expression(bound))
         return _signed(made, leaf)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..canonicalize.players import Players
 from ..modeling.atoms import sum_squares
+from ..modeling.data import GatherError
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.objectives import MinMax, VariationalInequality
@@ -33,7 +34,7 @@ def solved(
             exported = exporter.problem(goal, sense, constraints)
             began = time.perf_counter()
             exported.solve(solver=solver, **options)
-    except (ValueError, cp.SolverError, cp.DCPError) as error:
+    except (ValueError, GatherError, cp.SolverError, cp.DCPError) as error:
         raise NoReference(str(error).strip().splitlines()[0]) from error
     return exported, time.perf_counter() - began
 
@@ -52,7 +53,7 @@ def violation(problem: Problem) -> float:
     for variable in problem.variables():
         x = variable.value
         parts += [variable.lower - x, x - variable.upper]
-        for bound, sign in zip(variable.bounds or (), (1, -1), strict=False):
+        for bound, sign in zip(variable.bounds or [None, None], (1, -1), strict=True):
             if isinstance(bound, Expression):
                 parts.append(sign * (bound.value - x))
         if variable.symmetric:

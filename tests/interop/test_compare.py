@@ -66,6 +66,12 @@ def test_a_model_that_cvxpy_lacks_is_still_solved():
     assert ours.status == "optimal" and np.isnan(ours.error) and "cannot express" in peer.note
 
 
+def test_a_dask_array_is_not_gathered_for_cvxpy():
+    chunked = pytest.importorskip("dask.array").from_array(A, (3, 5))
+    (peer,) = rv.compare(rv.Problem(rv.Minimize(rv.sum_squares(chunked @ rv.Variable(5) - b))), [])
+    assert peer.status == "failed" and "Dask" in peer.note
+
+
 @pytest.mark.parametrize("max_iters", [3, None])
 def test_a_saddle_point_is_held_against_best_replies(max_iters):
     x, y = rv.Variable(9), rv.Variable(5)
