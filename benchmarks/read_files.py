@@ -45,7 +45,7 @@ def from_highs(path):
         # HiGHS merges all sets of bounds, where the convention is to use the first.
         head, found, tail = text.partition("\nBOUNDS")
         lines = tail.splitlines()[1:]
-        kept = [line for line in lines if line[:1] != " " or line[4:12] == lines[0][4:12]]
+        kept = [line for line in lines if line[:1] != " " or line[1:3] == "  " or line[4:12] == lines[0][4:12]]
         plain = Path(folder, "model.mps")
         plain.write_text(head + found + "\n" + "\n".join(kept) + "\n", "latin-1")
         highs.readModel(str(plain))
