@@ -85,7 +85,8 @@ class Variation(Joint):
         f = term.function
         assert isinstance(f, Separable)
         self.edges, self.slopes, self.heights = edges, slopes, f.each(f.right)
-        self.variation = TotalVariation(np.bincount(edges, self.heights * np.abs(slopes), cols.size - 1))
+        weights = np.bincount(edges, self.heights * np.abs(slopes), cols.size - 1)
+        self.variation = TotalVariation(np.asarray(weights, dtype=float))
 
     @classmethod
     def find(cls, term: Term, layout: Layout) -> tuple["Variation", Term | None] | None:

@@ -115,7 +115,7 @@ class Pool:
 
     def pieces(self, available: Mask) -> list[tuple[Indices, Separable]]:
         """The functions of the available entries: one for each φ, and one for the rest."""
-        found = []
+        found: list[tuple[Indices, Separable]] = []
         for k, f in enumerate(self.curved):
             cols = np.flatnonzero(self.curve == k)
             found.append((cols, replace(self.at(cols), phi=f.phi, weight=f.weight, scale=f.scale, shift=f.shift)))

@@ -56,7 +56,7 @@ class Index(Gather):
 def _own_key(key: Any) -> Any:
     if isinstance(key, Expression):
         raise TypeError(f"An index must be made of integers, slices or masks, not the expression {key}.")
-    if isinstance(key, list | range) or getattr(key, "ndim", 0):
+    if isinstance(key, list | range) or getattr(key, "ndim", 0) > 0:
         return np.array(key) if len(key) else np.empty(np.shape(key), dtype=int)
     return key
 
@@ -142,7 +142,7 @@ class Concatenation(Expression):
 
 
 class _Stacked(Gather):
-    fault = Concatenation.fault  # type: ignore[assignment]
+    fault = Concatenation.fault
 
 
 def joined(name: str, arrange: Callable[[list[Indices]], Indices], items: Iterable[Any], **options: Any) -> Expression:

@@ -89,4 +89,5 @@ class _Complement(LinearMap):
     def apply(self, x: Array, out: Array) -> Array:
         return np.subtract(x, self.project(x), out=out)
 
-    adjoint = apply
+    def adjoint(self, y: Array, out: Array) -> Array:
+        return self.apply(y, out)

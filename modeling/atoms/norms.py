@@ -116,14 +116,14 @@ class _PNorm(Reduction):
     name = "pnorm"
 
     def of_rows(self, rows: Array) -> Array:
-        p = self.parameters[0]
+        p = self.numbers[0]
         rows = np.abs(rows) if p > 1 else np.where(rows < 0, np.nan, rows)
         unit = rows.max(axis=1) if p > 0 else rows.min(axis=1)  # in which no power overflows
         unit = np.where((unit > 0) & (unit < np.inf), unit, 1.0)
         return unit * np.sum((rows / unit[:, None]) ** p, axis=1) ** (1 / p)
 
     def epigraph(self, value_of: Values) -> Lifted:
-        (t, column), x, p = self.bound(), self.rows(), self.parameters[0]
+        (t, column), x, p = self.bound(), self.rows(), self.numbers[0]
         shares = Variable(x.shape)
         if p > 1:
             cones = PowCone3D(shares, column, x, 1 / p)

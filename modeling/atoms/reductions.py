@@ -26,12 +26,12 @@ class Reduction(Atom):
         self.x = x = as_expression(x)
         self.table, shape = reduction(x, axis, keepdims)
         super().__init__(shape, x)
-        self.axis, self.keepdims, self.parameters, self.width = axis, keepdims, parameters, self.table.shape[1]
+        self.axis, self.keepdims, self.numbers, self.width = axis, keepdims, parameters, self.table.shape[1]
         if self.width == 0:
             raise ValueError(f"{self.name} needs at least one entry, but {x} has shape {x.shape}.")
 
     def call(self) -> Call:
-        return Call(self.name, (self.x, *self.parameters), axis_options(self.axis, self.keepdims))
+        return Call(self.name, (self.x, *self.numbers), axis_options(self.axis, self.keepdims))
 
     def of_rows(self, rows: Array) -> Array:
         raise NotImplementedError
@@ -61,7 +61,7 @@ class _SumLargest(Reduction):
 
     @property
     def k(self) -> float:
-        return float(np.minimum(self.parameters[0], self.width))
+        return float(np.minimum(self.numbers[0], self.width))
 
     def piece(self, value_of: Values) -> Piece:
         return Piece(Family(SumLargest, self.width, (self.k,)), self.grouped())
@@ -132,7 +132,7 @@ class _GeoMean(Reduction):
 
     @property
     def shares(self) -> Array:
-        weights = self.parameters[0] if self.parameters else np.ones(self.width)
+        weights = self.numbers[0] if self.numbers else np.ones(self.width)
         return weights / weights.sum()
 
     def of_rows(self, rows: Array) -> Array:

@@ -1,5 +1,6 @@
 """Atoms of the eigenvalues or singular values of a matrix."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,13 @@ def symmetric_unknown(n: int) -> Expression:
 def _singular(weights: Array, width: int, radii: Array, kind: str, rows: int) -> Function:
     order = min(rows, width // rows)
     each = np.repeat(weights * radii, order)
-    inner = {
+    makers: dict[str, Callable[[], Function]] = {
         "normNuc": lambda: Separable(each.size, left=-each, right=each),
         "sigma_max": lambda: NormInf(weights, order),
         "normNuc ball": lambda: Ball1(radii, order),
         "sigma_max ball": lambda: Separable(each.size, lower=-each, upper=each),
-    }[kind]()
-    return SingularValues(inner, rows, width // rows)
+    }
+    return SingularValues(makers[kind](), rows, width // rows)
 
 
 class _OfSingularValues(Atom):
@@ -62,10 +63,9 @@ class _OfSingularValues(Atom):
         return (affine.trace(U) + affine.trace(V)) / 2, [PSD(bmat([[U, X], [X.T, V]]))]
 
     def sublevel(self, level: Array, value_of: Values) -> Sublevel:
-        order, shape = 2 if self.name == "normNuc" else "nuc", self.X.shape
-
         def dual(normal: Array) -> Array:
-            return np.atleast_1d(np.linalg.norm(normal.reshape(shape), order))  # type: ignore[call-overload]
+            values = np.linalg.svd(normal.reshape(self.X.shape), compute_uv=False)
+            return np.array([values.max() if self.name == "normNuc" else values.sum()])
 
         return Membership(self._piece(f"{self.name} ball", level)), dual
 

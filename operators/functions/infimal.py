@@ -46,7 +46,7 @@ class InfimalConvolution(Function):
 
     @cached_property
     def _inverse(self) -> Array:
-        return 1 / self.H if self.H.ndim == 1 else np.linalg.inv(self.H)
+        return 1 / self.H if self.H.ndim == 1 else np.asarray(np.linalg.inv(self.H), dtype=float)
 
     def dual_gradient(self, s: Array) -> Array:
         """∇l*(s), whose Lipschitz constant is 1 / `modulus`."""

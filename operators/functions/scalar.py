@@ -58,7 +58,7 @@ class Huber(Scalar):
         return 2 * np.minimum(np.maximum(y, -self.p), self.p)
 
     def second(self, y: Array) -> Array:
-        return 2.0 * (np.abs(y) <= self.p)
+        return np.where(np.abs(y) <= self.p, 2.0, 0.0)
 
     def prox(self, y: Array, t: Array) -> Array:
         inner = y / (1 + 2 * t)

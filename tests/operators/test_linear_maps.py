@@ -1,0 +1,152 @@
+"""Every linear map against a matrix that is built without it."""
+
+import numpy as np
+import pytest
+import scipy.signal
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from resolvent.operators import linear as L
+from resolvent.operators.subspace import ProjectedSubspace
+
+rng = np.random.default_rng(0)
+A, B, C = rng.normal(size=(5, 7)), rng.normal(size=(7, 4)), rng.normal(size=(5, 7))
+LARGE = rng.normal(size=(170, 130))
+S = sp.random_array((90, 70), density=0.04, rng=rng, format="csr")
+d5, d7 = rng.normal(size=5), rng.normal(size=7)
+PICKS = np.array([3, 0, 3, 6, 3])
+
+
+def matrix_of(function, shape):
+    return np.array([np.ravel(function(unit.reshape(shape))) for unit in np.eye(np.prod(shape))]).T
+
+
+def convolution(taps, shape, mode):
+    kernel = np.random.default_rng(1).normal(size=taps)
+    return L.Convolution(kernel, shape, mode), matrix_of(lambda X: scipy.signal.convolve(X, kernel, mode), shape)
+
+
+def image_gradient(rows, columns):
+    def pairs(X):
+        return np.stack([X[:-1, 1:] - X[:-1, :-1], X[1:, :-1] - X[:-1, :-1]], axis=2)
+
+    return L.Gradient2D(rows, columns), matrix_of(pairs, (rows, columns))
+
+
+def cumulative(shape, axis):
+    return L.CumulativeSum(shape, axis), matrix_of(lambda X: np.cumsum(X, axis), shape)
+
+
+def network():
+    reads = np.array([11, 0, 8, 2])
+    links = [L.Link(L.Dense(A), np.arange(7)), L.Link(L.Dense(B), reads)]
+    return L.Network(7, links), B @ np.vstack([np.eye(7), A])[reads]
+
+
+# Those whose `squares` are exact.
+EXACT = {
+    "dense": (L.Dense(A), A),
+    "dense strided": (L.Dense(A[:, ::2]), A[:, ::2]),
+    "dense large": (L.Dense(LARGE), LARGE),
+    "dense large by columns": (L.Dense(LARGE.T), LARGE.T),
+    "dense without rows": (L.Dense(np.empty((0, 3))), np.empty((0, 3))),
+    "zero": (L.Dense(np.zeros((3, 2))), np.zeros((3, 2))),
+    "sparse": (L.Sparse(S), S.toarray()),
+    "adjoint": (L.Sparse(S).T, S.toarray().T),
+    "diagonal": (L.Diagonal(5, d5), np.diag(d5)),
+    "multiple": (L.Diagonal(3, -2.0), -2 * np.eye(3)),
+    "selection": (L.Selection(PICKS, 7), np.eye(7)[PICKS]),
+    "slice": (L.Selection(np.arange(2, 5), 7), np.eye(7)[2:5]),
+    "difference": (L.Difference(9), np.diff(np.eye(9), axis=0)),
+    "one difference": (L.Difference(2), np.array([[-1.0, 1.0]])),
+    "gradient": image_gradient(9, 11),
+    "narrow gradient": image_gradient(4, 2),
+    "cumulative": cumulative((6,), 0),
+    "cumulative along an axis": cumulative((2, 3, 4), 1),
+    "stack": (L.Stack([L.Dense(A), L.Selection(PICKS, 7)]), np.vstack([A, np.eye(7)[PICKS]])),
+    "from the left": (L.Batched(L.Dense(A), 3, True), np.kron(A, np.eye(3))),
+    "from the right": (L.Batched(L.Sparse(S), 2, False), np.kron(np.eye(2), S.toarray())),
+    "scaled": (L.scaled(d5, L.Dense(A), d7), d5[:, None] * A * d7),
+    "scaled sparse": (L.scaled(2.0, L.Sparse(S), np.arange(70.0)), 2 * S.toarray() * np.arange(70)),
+    "padded": (L.compose(L.Dense(B), L.Selection(np.arange(1, 5), 6)), B @ np.eye(6)[1:5]),
+    "convolution by FFT": convolution((600,), (900,), "same"),
+    **{f"convolution {mode}": convolution((4,), (9,), mode) for mode in ("full", "same", "valid")},
+    **{f"image convolution {mode}": convolution((2, 3), (5, 4), mode) for mode in ("full", "same", "valid")},
+    "kernel longer than the signal": convolution((7,), (3,), "same"),
+}
+CASES = EXACT | {
+    "product": (L.Product([L.Dense(A), L.Diagonal(7, d7), L.Dense(B)]), A * d7 @ B),
+    "sum": (L.Sum([L.Dense(A), L.Sparse(sp.csr_array(C))]), A + C),
+    "operator": (L.Operator(aslinearoperator(A)), A),
+    "batched operator": (L.Batched(L.Operator(aslinearoperator(A)), 2, True), np.kron(A, np.eye(2))),
+    "network": network(),
+    "complement": (ProjectedSubspace(4, lambda x: x - x.mean()).R, np.full((4, 4), 0.25)),
+}
+
+
+def test_every_kind_has_a_case(uncovered):
+    assert uncovered(L.LinearMap, [case[0] for case in CASES.values()]) == []
+    assert CASES["convolution by FFT"][0].uses_fft
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_products_and_matrix(name):
+    op, M = CASES[name]
+    rng = np.random.default_rng(2)
+    x, y = rng.normal(size=M.shape[1]), rng.normal(size=M.shape[0])
+    kept = np.r_[x, y]
+    image, pulled = op.apply(x, np.full(y.size, np.nan)), op.adjoint(y, np.full(x.size, np.nan))
+    assert op.shape == M.shape
+    np.testing.assert_allclose(image, M @ x, atol=1e-10)
+    np.testing.assert_allclose(pulled, y @ M, atol=1e-10)
+    assert image @ y == pytest.approx(x @ pulled, abs=1e-9)
+    np.testing.assert_allclose(L.dense(op.matrix()), M, atol=1e-10)
+    np.testing.assert_allclose(L.dense(L.cheapest(op).matrix()), M, atol=1e-10)
+    np.testing.assert_array_equal(np.r_[x, y], kept)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_norm_is_a_close_upper_bound(name):
+    op, M = CASES[name]
+    exact = np.linalg.norm(M, 2) if M.size else 0.0
+    assert exact * (1 - 1e-12) <= op.norm <= 1.15 * exact
+    assert op.sharp_norm == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_squares(name):
+    op, M = CASES[name]
+    rng = np.random.default_rng(3)
+    w, z = rng.uniform(0.5, 2, M.shape[1]), rng.uniform(0.5, 2, M.shape[0])
+    for found, exact in ((op.squares(w), M**2 @ w), (op.squares_adjoint(z), z @ M**2)):
+        if name in EXACT:
+            np.testing.assert_allclose(found, exact, atol=1e-9)
+        else:
+            assert np.all((exact / 20 <= found) & (found <= 20 * exact))
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1.0, 1e8])
+def test_norm_finds_one_singular_value_above_a_flat_spectrum(scale):
+    values = np.r_[np.linspace(0.5, 1, 3000), 1.03] * scale
+    assert L.Sparse(sp.diags_array(np.random.default_rng(4).permutation(values))).norm >= 1.03 * scale
+
+
+def test_sparse_products_that_are_shared_among_threads():
+    M = sp.random_array((3000, 2000), density=0.12, rng=np.random.default_rng(5), format="csr")
+    x, y = np.sin(np.arange(2000.0)), np.cos(np.arange(3000.0))
+    np.testing.assert_allclose(L.Sparse(M) @ x, M @ x, atol=1e-10)
+    np.testing.assert_allclose(L.Sparse(M).T @ y, y @ M, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"rmatvec": lambda y: C.T @ y}, "dot test"),
+        ({}, "no adjoint"),
+        ({"rmatvec": lambda y: np.full(7, np.nan)}, "NaN"),
+        ({"rmatvec": lambda y: 1j * y @ A}, "complex"),
+    ],
+)
+def test_a_faulty_operator_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        L.Operator(LinearOperator(A.shape, matvec=lambda x: A @ x, dtype=float, **options))
