@@ -8,6 +8,7 @@ from . import (  # noqa: F401
     condat_vu,
     davis_yin,
     douglas_rachford,
+    dual_fista,
     fista,
     forward_backward,
     forward_partial_inverse,
@@ -25,5 +26,6 @@ from . import (  # noqa: F401
     primal_dual_douglas_rachford,
     primal_pdhg,
     projected_primal_dual,
+    semismooth_newton,
     spingarn,
 )

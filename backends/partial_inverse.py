@@ -17,7 +17,7 @@ from .acceleration import iterated
 from .base import Offer, Start
 from .equalities import Equalities, rows_of
 from .registry import register
-from .step_pair import Stepped, StepPair
+from .step_pair import StepPair, Stepped
 
 Map = Callable[[Array], Array]
 

@@ -12,7 +12,7 @@ from ..operators.inclusion import Candidate, Inclusion
 from .acceleration import relaxed
 from .base import Offer, Start
 from .registry import register
-from .step_pair import Stepped, StepPair
+from .step_pair import StepPair, Stepped
 
 
 class Predicted(Stepped):
