@@ -94,7 +94,7 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
-        self._options = {"tol": _TOL} | options
+        self._options: dict[str, Any] = {"tol": _TOL} | options
 
     def __eq__(self, other: object) -> bool:
         """CVXPY keeps a compiled problem and its warm start for as long as the solver is an equal one."""
@@ -130,7 +130,7 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
             if kept is not None and kept.x.shape == c.shape:
                 program.x.store(kept.x.value)
         program.c.value, program.b.value = c, data[cp.settings.B]
-        options = {"warm_start": warm_start} | self._options | dict(solver_opts or {})
+        options: dict[str, Any] = {"warm_start": warm_start} | self._options | dict(solver_opts or {})
         options.pop("use_quad_obj", None)
         options["verbose"] = verbose or options.get("verbose", False)
         program.problem.solve(options.pop("backend", "auto"), **options)

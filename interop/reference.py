@@ -28,6 +28,8 @@ def solved(
     exporter: Exporter, goal: Expression, sense: int, constraints: list[Any], solver: str, **options: Any
 ) -> tuple[Any, float]:
     """CVXPY's problem after its solve, and the seconds that the solve took."""
+    if solver == "CLARABEL":  # with it, SDPLIB's control1 ends as "optimal" 1.5% above its optimum
+        options["chordal_decomposition_enable"] = False
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the status tells of an inaccurate answer
