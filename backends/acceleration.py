@@ -44,6 +44,11 @@ class FixedPoint(ABC):
         return False
 
 
+def require_one_relaxation(acceleration: Acceleration | None, relaxation: float | None) -> None:
+    if acceleration == "halpern" and relaxation is not None:
+        raise MethodError("Halpern's acceleration sets its own relaxation; give one of the two options.")
+
+
 def iterated(T: FixedPoint, z: Array, acceleration: Acceleration, relaxation: float) -> Iterator[Offer]:
     if acceleration not in ("halpern", "anderson", "none"):
         raise MethodError(f"acceleration must be 'halpern', 'anderson' or 'none', not {acceleration!r}.")

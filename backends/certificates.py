@@ -15,7 +15,8 @@ from ..operators.fields import Gradient
 from ..operators.functions import Blocks
 from ..operators.inclusion import Candidate, Inclusion
 from ..operators.linear import LinearMap
-from ..operators.vectors import dot, largest, norm
+from ..operators.vectors import dot, largest
+from .units import units
 
 _ERROR, _MARGIN, _LEAST_MARGIN = 1e-8, 1e3, 1e-11
 _PROMISING = 1e-6
@@ -24,19 +25,24 @@ _NOISE_LEVELS = 1e-13, 1e-10, 1e-8, 1e-6, 1e-4
 
 class _Trial(NamedTuple):
     ray: Candidate
-    margin: float
-    """The value that must be negative, negated, over the size of its parts."""
     entrywise: float
+    """The largest error of a row or column, relative to its own parts."""
     overall: float
+    """The error relative to the whole direction."""
+    proves: bool
+    """Whether the value is negative by a margin far above those errors."""
 
     @property
     def holds(self) -> bool:
-        return self.entrywise <= _ERROR and self.margin >= max(_LEAST_MARGIN, _MARGIN * self.entrywise)
+        return self.proves and self.entrywise <= _ERROR
 
 
-def _errors(residual: Array, squares: Array, groups: Blocks) -> tuple[float, float]:
-    sizes, errors = groups.pooled(squares), groups.pooled(residual * residual)
-    return float(np.sqrt(largest(errors / (sizes + 1e-300)))), norm(residual) / (np.sqrt(sizes.sum()) + 1e-300)
+def _entrywise(residual: Array, squares: Array, groups: Blocks) -> float:
+    return float(np.sqrt(largest(groups.pooled(residual * residual) / (groups.pooled(squares) + 1e-300))))
+
+
+def _clears(value: float, parts: float, error: float) -> bool:
+    return -value >= parts * max(_LEAST_MARGIN, _MARGIN * error)
 
 
 def _search(direction: Array, groups: Blocks, attempt: Callable[[Array], _Trial | None]) -> Candidate | None:
@@ -67,39 +73,41 @@ def infeasibility(problem: Inclusion, y: Array) -> Candidate | None:
         u, on_columns = B.support(pulled)
         if not on_rows + on_columns < 0:
             return None
-        nearest_v, nearest_x = C.resolvent(np.zeros(C.size), 1.0), B.resolvent(np.zeros(B.size), 1.0)
-        parts = abs(on_rows) + abs(on_columns) + dot(np.abs(s), np.abs(nearest_v)) + dot(np.abs(u), np.abs(nearest_x))
+        parts = abs(on_rows) + abs(on_columns)
+        for blocks, dual in ((C, s), (B, u)):  # the data that force a point away from zero
+            nearest = blocks.resolvent(np.zeros(blocks.size), 1.0)
+            parts += float(np.sqrt(blocks.pooled(dual * dual) * blocks.pooled(nearest * nearest)).sum())
+        entrywise = _entrywise(pulled - u, A.squares_adjoint(C.pooled(s * s)), B)
+        overall = largest(pulled - u) / (units(problem).row_norm * largest(s) + 1e-300)
         ray = Candidate(np.zeros(B.size), u, np.zeros(C.size), s, ray=True)
-        return _Trial(ray, -(on_rows + on_columns) / parts, *_errors(pulled - u, A.squares_adjoint(s * s), B))
+        return _Trial(ray, entrywise, overall, _clears(on_rows + on_columns, parts, entrywise))
 
     return _search(y, C, attempt)
 
 
 def descent_ray(problem: Inclusion, d: Array) -> Candidate | None:
     """A direction near d that keeps every constraint, and along which the objective falls linearly."""
-    F, B = problem.F, problem.B
+    F, B, n = problem.F, problem.B, problem.size
     if not problem.is_optimization or not (F is None or isinstance(F, Gradient)):
         return None
     composed: list[tuple[LinearMap, Blocks]] = [(problem.A, problem.C)] + ([F.terms()] if F else [])
 
     def attempt(d: Array) -> _Trial | None:
         d, slope = B.recession(d)
-        parts, entrywise, overall = abs(slope) + dot(np.abs(d), B.parts(np.zeros(d.size))), 0.0, 0.0
-        for M, h in composed:
-            if h and d.any():
-                image = M @ d
-                near, more = h.recession(image)
-                errors = _errors(image - near, M.squares(d * d), h)
-                slope, parts = slope + more, parts + abs(more) + dot(np.abs(near), h.parts(np.zeros(h.size)))
-                entrywise, overall = max(entrywise, errors[0]), max(overall, norm(image - near) / _reach(M, d))
-        if not slope < 0:
+        if not d.any():
             return None
-        ray = Candidate(d, np.zeros(d.size), np.zeros(problem.C.size), np.zeros(problem.C.size), ray=True)
-        return _Trial(ray, -slope / parts, entrywise, overall)
+        images = [(M, h, image := M @ d, *h.recession(image)) for M, h in composed if h]
+        if not (total := slope + sum(more for *_, more in images)) < 0:
+            return None
+        costs, entrywise, overall = B.parts(np.zeros(n)), 0.0, 0.0
+        for M, h, image, near, _ in images:
+            costs += np.sqrt(M.squares_adjoint(h.parts(np.zeros(h.size)) ** 2 * (near != 0)))
+            entrywise = max(entrywise, _entrywise(image - near, M.squares(B.pooled(d * d)), h))
+            overall = max(overall, largest((image - near) / (np.sqrt(M.squares(np.ones(n))) + 1e-300)) / largest(d))
+        parts = abs(slope) + sum(abs(more) for *_, more in images) + dot(np.abs(d), costs)
+        # A cone's error can hide in one of its small entries, so the fall must also stand out from the whole.
+        proves = _clears(total, parts, entrywise) and -total >= _MARGIN * overall * largest(costs) * largest(d)
+        ray = Candidate(d, np.zeros(n), np.zeros(problem.C.size), np.zeros(problem.C.size), ray=True)
+        return _Trial(ray, entrywise, overall, proves)
 
     return _search(d, B, attempt)
-
-
-def _reach(M: LinearMap, d: Array) -> float:
-    """How long M d could be for a direction as large as d."""
-    return float(np.sqrt(M.squares(np.ones(d.size)).sum())) * largest(d) + 1e-300

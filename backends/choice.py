@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ..operators.caching import cached_property
 from ..operators.form import Form
 from ..operators.functions import Function, Separable
 from ..operators.inclusion import Inclusion
@@ -29,7 +29,7 @@ Arrange = Callable[[Form], Inclusion]
 """Gives the model's inclusion for a form."""
 
 _LEAST_ITERATIONS = 40
-_LARGE = 50_000
+_TINY, _LARGE = 150, 50_000
 _SMOOTH = Form(smooth="local", composed="none", scale=False)
 
 
@@ -105,25 +105,27 @@ class Chooser:
             return found
         if not self.fista.method.obstacle(smooth):
             return self.fista, "the model is a smooth function plus one proximal term"
-        forward = self._primal_dual()
-        if forward is None:
-            return self.local, "a term has a gradient, but neither a prox nor a Lipschitz constant"
-        problem, each = forward.problem, forward.work.each
+        problem, each = smooth, workload.forward(smooth).each
         if self._is_tall(problem) and self.semismooth.work.total <= 1000 * each:
             return self.semismooth, "the terms are separable, and their rows are dense and outnumber the unknowns"
+        if problem.size + problem.C.size <= _TINY and self._is_quadratic_program():
+            return self.semismooth, "the model is a very small quadratic program"
         # For a large model even the estimate of a factorization would cost as much as many iterations.
-        if (
-            problem.size + problem.C.size <= _LARGE
-            or problem.has_identity
-            or is_mostly_full(problem.A.entries, problem.A.shape)
-        ):
+        small = problem.size + problem.C.size <= _LARGE
+        if small or problem.has_identity or is_mostly_full(problem.A.entries, problem.A.shape):
             work = self.factorizing.work
             if work.setup <= 1000 * each and work.each <= 6 * each:
                 pair = is_pair(self.factorizing.problem)
                 return self.factorizing, "the model is a sum of two proximal terms" if pair else "factoring is cheap"
         if self.dual.fits and self._is_stiff(self.dual.problem):
             return self.dual, "the proximal term is strongly convex, so the dual problem is smooth"
+        if (forward := self._primal_dual()) is None:
+            return self.local, "a term has a gradient, but neither a prox nor a Lipschitz constant"
         return forward, "products with A cost much less than factoring it"
+
+    def _is_quadratic_program(self) -> bool:
+        problem = self.semismooth.problem
+        return problem.B.is_indicator and problem.C.is_indicator and self.semismooth.fits
 
     @staticmethod
     def _is_tall(problem: Inclusion) -> bool:

@@ -3,9 +3,9 @@
 import copy
 from collections import Counter
 from collections.abc import Iterable
-from functools import cached_property
 
 from ..operators.arrays import Array, Matrix
+from ..operators.caching import cached_property
 from ..operators.fields import Field, summands
 from ..operators.functions import Block, Blocks
 from ..operators.functions.base import Sizes

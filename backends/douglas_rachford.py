@@ -11,7 +11,7 @@ from ..operators.errors import MethodError
 from ..operators.form import Form
 from ..operators.inclusion import Candidate, Inclusion
 from ..operators.vectors import norm
-from .acceleration import Acceleration, FixedPoint, iterated
+from .acceleration import Acceleration, FixedPoint, iterated, require_one_relaxation
 from .base import Backend, Offer, Start
 from .graph import graph_of
 from .registry import register
@@ -134,6 +134,7 @@ class DouglasRachford(Backend):
 
     def __post_init__(self) -> None:
         self.require_positive("epsilon", "step", "relaxation")
+        require_one_relaxation(self.acceleration, self.relaxation)
 
     def has_own_steps(self) -> bool:
         return self.step is not None or self.linear_rate
@@ -144,7 +145,8 @@ class DouglasRachford(Backend):
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
         step, relaxation = self._best_rate(problem) if self.linear_rate else (self.step, self.relaxation)
-        contracts = problem.strong > 0 or (problem.has_identity and problem.C.strong > 0)
+        moduli = (problem.B.strong, problem.C.strong) if is_pair(problem) else (problem.strong - problem.B.strong,)
+        contracts = max(moduli) > 0 or (not problem.C and problem.strong > 0)
         if relaxation is not None:
             inequality = "relaxation < 2, or relaxation = 2 with a strongly monotone operator"
             self.require(relaxation < 2 or (relaxation == 2 and contracts), inequality, relaxation=relaxation)

@@ -112,12 +112,12 @@ class _Run:
     def _check(self, candidate: Candidate, k: int) -> str | None:
         if candidate.ray:
             return self._certify([candidate.s], candidate.x)
-        driver, verdict = self.driver, self.test(candidate, k)
+        candidate = replace(candidate, **{name: getattr(candidate, name).copy() for name in "xuvs"})
+        driver, verdict = self.driver, self.test(simple := self.test.simplified(candidate), k)
         if not np.isfinite(verdict.absolute):
             return "numerical_error"
-        candidate = replace(candidate, **{name: getattr(candidate, name).copy() for name in "xuvs"})
         converged = self._converged(verdict, k)
-        self._keep(candidate, verdict, converged)
+        self._keep(simple, verdict, converged)
         record = Record(
             driver.iterations,
             time.perf_counter() - driver.began,

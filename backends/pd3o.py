@@ -11,7 +11,7 @@ from ..operators.form import Form
 from ..operators.functions.infimal import split_infimal
 from ..operators.inclusion import Candidate, Inclusion
 from ..operators.vectors import dot, mix, mix3
-from .acceleration import Acceleration, FixedPoint, iterated
+from .acceleration import Acceleration, FixedPoint, iterated, require_one_relaxation
 from .base import Backend, Offer, Start
 from .registry import register
 from .steps import SLACK, Balance, imbalance, with_diagonal_steps
@@ -107,6 +107,7 @@ class PD3O(Backend):
 
     def __post_init__(self) -> None:
         self.require_positive("epsilon", "tau", "sigma", "relaxation")
+        require_one_relaxation(self.acceleration, self.relaxation)
 
     def has_own_steps(self) -> bool:
         return self.tau is not None or self.sigma is not None

@@ -59,7 +59,11 @@ def with_diagonal_steps(
 ) -> Iterator[Offer]:
     """Diagonal steps are unit steps on a rescaled inclusion (O'Connor and Vandenberghe, section 7)."""
     columns, rows = _roots(tau, problem.B, "tau"), _roots(sigma, problem.C, "sigma")
-    for offer in iterate(problem.rescaled(columns, rows), replace(start, x=start.x / columns, s=start.s / rows)):
+    try:
+        offers = iterate(problem.rescaled(columns, rows), replace(start, x=start.x / columns, s=start.s / rows))
+    except MethodError as error:
+        raise MethodError(f"Diagonal steps are unit steps with A = diag(σ)^½ A diag(τ)^½, and there {error}") from None
+    for offer in offers:
 
         def unscaled(offer: Offer = offer) -> Candidate:
             c = offer() if callable(offer) else offer

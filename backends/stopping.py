@@ -21,7 +21,7 @@ from ..operators.inclusion import Candidate, Inclusion
 from ..operators.vectors import EPS, dot, largest, norm, probe
 from .units import quantile, units
 
-_ALLOWANCE, _NUDGE = 1e-3, 1e-7
+_ALLOWANCE, _NUDGE, _CANCELLATION = 1e-3, 1e-7, 100
 _OUTLIER = 10
 """The dual residual is a root mean square, which no single entry may exceed by more than this."""
 
@@ -73,10 +73,12 @@ class StoppingTest:
         """Note the starting point, from which a solution of zero takes its scale."""
         self.peak_x = max(self.peak_x, largest(x))
 
+    def simplified(self, c: Candidate) -> Candidate:
+        """Without an objective any feasible point is a solution, with duals of zero."""
+        return Candidate(c.x, np.zeros(c.u.size), c.v, np.zeros(c.s.size)) if self.aimless else c
+
     def __call__(self, c: Candidate, iteration: int) -> Verdict:
         p = self.problem
-        if self.aimless:  # any feasible point is a solution, with duals of zero
-            c.u, c.s, c.step, c.slack = np.zeros(c.u.size), np.zeros(c.s.size), np.inf, 0.0
         Fx = p.F(c.x) if p.F else np.zeros(p.size)
         Ax = p.A @ c.x
         dual, primal = Fx + c.u, Ax - c.v
@@ -137,6 +139,13 @@ class StoppingTest:
         if not p.C:
             return np.empty(0), self._by_groups(own), own
         rows = np.sqrt(p.C.pooled(np.maximum(p.A.squares(c.x * c.x), c.v * c.v)))
+        # Huge unknowns that cancel in a row must not excuse missing its own right-hand side.
+        own_side = np.sqrt(p.C.pooled(c.v * c.v))
+        rows = np.where(
+            self.hard & (own_side > 0),
+            np.minimum(rows, _CANCELLATION * np.maximum(own_side, self.row_norms * min(self.place, 1e300))),
+            rows,
+        )
         return rows, self._by_groups(np.maximum(own, np.sqrt(p.A.squares_adjoint(c.s * c.s)))), own
 
     def _relative(

@@ -40,7 +40,9 @@ class Plain(Assignment):
 
     def __init__(self, model: Model, layout: Layout, terms: list[Term], form: Form, coupled: bool = True) -> None:
         self.model, self.layout = model, layout
-        terms, constant = classify(terms, layout)
+        if layout.classified is None:
+            layout.classified = classify(terms, layout)
+        terms, constant = layout.classified
         self.merger = Merger(model, layout, terms, form)
         self.smooth = [term for term in self.merger.rest if _is_forward(term, form)]
         self.composed = [term for term in self.merger.rest if not _is_forward(term, form)]

@@ -100,10 +100,4 @@ def _assign(model: Model, form: Form) -> Assignment:
         dualized = Dualized(model, form)
         if dualized.is_complete:
             return dualized
-    kept = None
-    if model.definitions:
-        present = np.ones(model.columns.size, dtype=bool)
-        for definition in model.definitions:
-            present[definition.columns] = False
-        kept = np.flatnonzero(present)
-    return Plain(model, Layout(model.columns, kept), model.terms, form)
+    return Plain(model, model.layout, model.terms, form)

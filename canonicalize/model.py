@@ -10,9 +10,10 @@ from ..modeling.constraints import Constraint
 from ..modeling.nodes import Family
 from ..modeling.objectives import VariationalInequality
 from ..operators.arrays import Array, Indices
+from ..operators.caching import cached_property
 from ..operators.functions import Function
 from .affine import Affine, Numbers, concatenation, joined
-from .columns import NODES, Columns
+from .columns import NODES, Columns, Layout
 
 
 class Record(NamedTuple):
@@ -130,6 +131,16 @@ class Model:
     @property
     def is_optimization(self) -> bool:
         return self.inequality is None and not self.sides.any()
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The unknowns that no equality defines."""
+        if not self.definitions:
+            return Layout(self.columns)
+        present = np.ones(self.columns.size, dtype=bool)
+        for definition in self.definitions:
+            present[definition.columns] = False
+        return Layout(self.columns, np.flatnonzero(present))
 
     def feasibility(self) -> "Model":
         """The model that asks only for a point in the domain of every term."""

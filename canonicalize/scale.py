@@ -22,6 +22,8 @@ _EXPLICIT = 2e6
 def factors(problem: Inclusion) -> tuple[Array | None, Array | None]:
     """Factors for the columns and for the rows that even out A and the curvature; None stands for ones."""
     n, A = problem.size, problem.A
+    if n == 0:
+        return None, None
     curvature = problem.F.curvature() if problem.F else np.zeros(n)
     coupled = problem.C and not problem.has_identity
     if coupled or problem.F is None:
@@ -29,17 +31,20 @@ def factors(problem: Inclusion) -> tuple[Array | None, Array | None]:
     groups = [problem.B, *(Blocks(n, f.direct) for f in summands(problem.F) if isinstance(f, Gradient))]
     if not coupled:
         groups += [problem.C] if problem.C else []
-        columns = _settled(1 / _pooled(_filled(curvature), groups), groups) if n else None
+        columns = _settled(1 / _pooled(_filled(curvature), groups), groups)
         return columns, None if columns is None or not problem.C else 1 / columns
 
     d = _pooled(_logarithmic(A, curvature), groups)
     e = 1 / problem.C.pooled(_filled(A.squares(d)))
+    unevenness = np.inf
     for _ in range(_PASSES):
         from_rows, from_curvature = d * A.squares_adjoint(e), d * curvature
         if curvature.any():
             from_curvature *= _typical(from_rows) / _typical(from_curvature)
         sizes = _pooled(_filled(from_rows + from_curvature), groups)
-        if sizes.max() <= 1.5 * sizes.min():
+        # Some patterns cannot be evened out, and further passes would only drive their factors apart.
+        before, unevenness = unevenness, float(np.log(sizes).std())
+        if sizes.max() <= 1.5 * sizes.min() or unevenness > 0.8 * before:
             break
         d = d / sizes
         d /= _typical(d)

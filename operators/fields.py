@@ -4,11 +4,12 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from .arrays import Array
+from .caching import cached_property
 from .errors import MonotonicityWarning
 from .functions import Block, Blocks, Function, Moved, Quadratic, Separable
 from .functions.base import Sizes

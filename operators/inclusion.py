@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array
+from .caching import cached_property
 from .fields import AffineField, CallableField, Field
 from .functions import Block, Blocks, Function, Monotone, Resolvent, Separable
 from .functions.custom import checked

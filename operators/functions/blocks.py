@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
+from ..caching import cached_property
 from .base import Function, Monotone, Sizes
 from .calculus import Inverse
 from .separable import Separable

@@ -1,11 +1,10 @@
 """Quadratic forms."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Matrix
+from ..caching import cached_property
 from ..linear import as_map
 from ..linear.systems import LeastSquares, Rows
 from ..vectors import dot

@@ -1,12 +1,12 @@
 """Sums of functions of single entries, whose joint proximal map is still exact."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
+from ..caching import cached_property
 from ..jit import exact_kernel
 from ..threads import CHUNK, over_range
 from .base import Function, Sizes
@@ -57,17 +57,26 @@ class Separable(Function):
     def has_slope(self) -> bool:
         return nonzero(self.c)
 
-    def __post_init__(self) -> None:
-        smooth = not (self.has_kink or self.has_box)
+    @cached_property
+    def smooth(self) -> bool:  # type: ignore[override]
+        return not (self.has_kink or self.has_box)
+
+    @cached_property
+    def is_quadratic(self) -> bool:  # type: ignore[override]
+        return self.phi is None and self.smooth
+
+    @cached_property
+    def is_indicator(self) -> bool:  # type: ignore[override]
+        return not (self.phi or self.has_kink or self.has_square or self.has_slope)
+
+    @cached_property
+    def strong(self) -> float:  # type: ignore[override]
+        return float(np.min(self.q)) if self.has_square else 0.0
+
+    @cached_property
+    def lipschitz(self) -> float:  # type: ignore[override]
         bounded = self.phi is None or np.isfinite(self.phi.lipschitz)
-        known = {
-            "smooth": smooth,
-            "is_quadratic": smooth and self.phi is None,
-            "is_indicator": not (self.has_kink or self.has_square or self.has_slope or self.phi),
-            "strong": float(np.min(self.q)) if self.has_square else 0.0,
-            "lipschitz": float(np.max(self.curvature())) if smooth and bounded and self.size else np.inf,
-        }
-        self.__dict__.update(known)
+        return float(np.max(self.curvature())) if self.smooth and bounded and self.size else np.inf
 
     def __repr__(self) -> str:
         present = {

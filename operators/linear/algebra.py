@@ -1,13 +1,14 @@
 """Products, sums and stacks of maps."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Matrix
+from ..caching import cached_property
 from .base import LinearMap
 from .matrices import Dense, Sparse, dense, is_mostly_full
 from .simple import Diagonal, Selection

@@ -1,12 +1,12 @@
 """What every linear map offers."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
 from ..arrays import Array, Matrix
+from ..caching import cached_property
 from ..vectors import dot, mix3, norm, probe
 
 _PROBES = 8

@@ -1,12 +1,12 @@
 """Convolution with a fixed kernel, in one or more dimensions."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Matrix
+from ..caching import cached_property
 from ..jit import kernel
 from .base import LinearMap
 

@@ -1,12 +1,12 @@
 """Finite differences and cumulative sums."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Matrix
+from ..caching import cached_property
 from ..jit import kernel
 from ..threads import over_range
 from .base import LinearMap

@@ -1,15 +1,15 @@
 """Maps given by a matrix, or by a user's operator."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Indices, Matrix
+from ..caching import cached_property
 from ..jit import kernel
 from ..threads import over_range, run_all, threads_for
-from ..vectors import dot, norm, probe
+from ..vectors import dot, is_uniform, norm, probe
 from .base import LinearMap
 
 SPARSE_COST = 4
@@ -36,7 +36,12 @@ class Dense(LinearMap):
         return _dense_squares(self.array, w)
 
     def squares_adjoint(self, w: Array) -> Array:
-        return _dense_squares(self.array.T, w)
+        return w[0] * self._column_squares if w.size and is_uniform(w) else _dense_squares(self.array.T, w)
+
+    @cached_property
+    def _column_squares(self) -> Array:
+        """Scaling needs these in every solve, and a constant keeps its map from one to the next."""
+        return _dense_squares(self.array.T, np.ones(self.shape[0]))
 
     def matrix(self) -> Matrix:
         return self.array

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Indices, Matrix
+from ..caching import cached_property
 from .algebra import CALL_COST, product_entries
 from .base import LinearMap
 

@@ -1,11 +1,10 @@
 """Maps with at most one entry in each row."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Indices, Matrix
+from ..caching import cached_property
 from ..vectors import as_slice, largest
 from .base import LinearMap
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +10,7 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Matrix
+from ..caching import cached_property
 from ..vectors import dot, norm
 from .base import LinearMap
 from .matrices import SPARSE_COST, Dense, dense, is_mostly_full

@@ -110,3 +110,12 @@ def test_a_fall_slower_than_linear_is_never_called_optimal(method):
     with pytest.warns(rv.ConvergenceWarning):
         problem.solve(method=method, max_iters=2000)
     assert problem.status in ("iteration_limit", "numerical_error")
+
+
+@pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")
+@pytest.mark.parametrize("method", ["auto", "douglas_rachford", "interior_point"])
+@pytest.mark.parametrize("cost", [rv.inv_pos, lambda x: rv.exp(-x), lambda x: rv.norm(rv.hstack([x, 1]), 2) - x])
+def test_an_infimum_at_infinity_is_not_unbounded(cost, method):
+    t = rv.Variable()
+    problem = rv.Problem(rv.Minimize(t), [cost(rv.Variable()) <= t])
+    assert problem.solve(method=method, max_iters=1000) == pytest.approx(0, abs=1e-2)

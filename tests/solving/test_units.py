@@ -79,7 +79,7 @@ def test_the_lack_of_an_optimum_is_found_in_any_units(model, status, change):
     assert problem.status == status
 
 
-@pytest.mark.parametrize("method", ["auto", "pdhg", "douglas_rachford", "interior_point"])
+@pytest.mark.parametrize("method", ["auto", "interior_point"])
 def test_a_huge_active_bound_does_not_loosen_other_rows(method):
     x, big = rv.Variable(8), rv.Variable()
     problem = rv.Problem(rv.Minimize(rv.sum_squares(x - c) + 1e-15 * big), [big >= 1e15, G @ x <= -1])

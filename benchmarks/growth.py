@@ -1,0 +1,92 @@
+"""Time and memory as the data grow, and the share of the memory bandwidth that an iteration reaches."""
+
+import resource
+import time
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+from measuring import apart, header, row
+
+import resolvent as rv
+from resolvent.operators.vectors import mix
+
+
+def denoising(pixels):
+    """The problem, the bytes of its data, the length of an iterate, and the bytes that an iteration moves."""
+    side = round(pixels**0.5)
+    rng, u = np.random.default_rng(0), np.linspace(0, 1, side)
+    noisy = 0.6 * ((u[:, None] - 0.4) ** 2 + (u - 0.5) ** 2 < 0.08) + 0.1 * rng.standard_normal((side, side))
+    X = rv.Variable(noisy.shape)
+    problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(X - noisy) + 0.05 * rv.tv(X)))
+    # Its six passes read or write five vectors of x's length and ten and a half of twice that.
+    return problem, noisy.nbytes, 3 * noisy.size, 8 * 26 * noisy.size
+
+
+def sparse_lasso(nonzeros):
+    rng, rows, columns = np.random.default_rng(0), int(nonzeros) // 50, int(nonzeros) // 200
+    band = columns // 50  # each row has one entry in each of fifty bands of columns
+    places = rng.integers(band, size=(rows, 50), dtype=np.int32) + band * np.arange(50, dtype=np.int32)
+    A = sp.csr_array((rng.standard_normal(places.size), places.ravel(), np.arange(rows + 1, dtype=np.int32) * 50))
+    b, x = A @ rng.standard_normal(A.shape[1]) + rng.standard_normal(rows), rv.Variable(A.shape[1])
+    problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(A @ x - b) + 20 * rv.norm1(x)))
+    data = A.data.nbytes + A.indices.nbytes + A.indptr.nbytes
+    return problem, data + b.nbytes, sum(A.shape), 2 * data
+
+
+def _peak_bytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def measure(build, size):
+    warnings.simplefilter("ignore")
+    build(1e5)[0].solve(max_iters=30)  # the kernels are loaded before the interpreter's memory is read
+    before = _peak_bytes()
+    problem, data, iterate, moved = build(size)
+    problem.solve()
+    result = problem.result
+    return (
+        result.status,
+        result.iterations,
+        result.setup_time,
+        result.solve_time,
+        _peak_bytes() - before,
+        data,
+        iterate,
+        moved,
+    )
+
+
+def bandwidth():
+    """Bytes a second of a x + b y on arrays far larger than the caches, on all cores."""
+    x, y, out = np.ones((3, 30_000_000))
+    times = []
+    for _ in range(8):
+        began = time.perf_counter()
+        mix(out, 2.0, x, 3.0, y)
+        times.append(time.perf_counter() - began)
+    return 3 * x.nbytes / min(times)
+
+
+def growth():
+    peak = apart(bandwidth)
+    header(
+        "model",
+        "size",
+        "status",
+        "iterations",
+        "set-up, s",
+        "iteration, ms",
+        "memory, MB",
+        "allowed, MB",
+        "share of bandwidth",
+    )
+    for build, largest in ((denoising, 2048**2), (sparse_lasso, 1e7)):
+        for size in (largest / 10, largest):
+            status, iterations, setup, seconds, memory, data, iterate, moved = apart(measure, build, size)
+            each, allowed = seconds / iterations, 3 * data + 30 * 8 * iterate
+            share = f"{moved / each / peak:.0%}"
+            row(
+                build.__name__, f"{size:.2g}", status, iterations, setup, 1e3 * each, memory >> 20, allowed >> 20, share
+            )
+    print(f"\nMemory bandwidth {peak / 1e9:.1f} GB/s.")
