@@ -1,6 +1,6 @@
 """Models whose data exceed one worker's memory limit, on one worker process and on two.
 
-    python benchmarks/cluster.py [--megabytes 1200] [--limit 1000] [--no-times]
+    python benchmarks/cluster.py [--megabytes 950] [--limit 900] [--models lasso logistic] [--no-times]
 
 Each case runs in a process of its own, so that the driver's peak memory is its own. That process
 also holds Dask's scheduler. A worker spills to disk the blocks that it cannot hold.
@@ -14,6 +14,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+import dask
 import dask.array as da
 import numpy as np
 import psutil
@@ -22,6 +23,8 @@ from distributed import Client, LocalCluster
 import resolvent as rv
 
 COLUMNS, BLOCK_ROWS = 250, 12_500
+# Dask's defaults start to spill at 0.6 of the limit, where two workers would not hold the data either.
+THRESHOLDS = {"target": 0.8, "spill": 0.85, "pause": 0.92, "terminate": 0.99}
 
 
 def build(name: str, rows: int) -> rv.Problem:
@@ -35,6 +38,7 @@ def build(name: str, rows: int) -> rv.Problem:
 def measure(name: str, rows: int, workers: int, limit: int) -> tuple[list[str], list[str]]:
     """The cells that are counts, and those that are times."""
     with (
+        dask.config.set({f"distributed.worker.memory.{key}": share for key, share in THRESHOLDS.items()}),
         tempfile.TemporaryDirectory() as spill,
         LocalCluster(
             n_workers=workers,
@@ -69,9 +73,9 @@ def measure(name: str, rows: int, workers: int, limit: int) -> tuple[list[str], 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--megabytes", type=int, default=1200, help="the size of the matrix")
-    parser.add_argument("--limit", type=int, default=1000, help="each worker's memory limit in megabytes")
-    parser.add_argument("--models", nargs="+", choices=["lasso", "logistic"], default=["lasso", "logistic"])
+    parser.add_argument("--megabytes", type=int, default=950, help="the size of the matrix")
+    parser.add_argument("--limit", type=int, default=900, help="each worker's memory limit in megabytes")
+    parser.add_argument("--models", nargs="+", choices=["lasso", "logistic"], default=["lasso"])
     parser.add_argument(
         "--no-times", action="store_true", help="leave out the columns that depend on the machine's load"
     )
