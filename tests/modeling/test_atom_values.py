@@ -10,6 +10,7 @@ import scipy.signal
 import scipy.special
 
 import resolvent as rv
+from resolvent.modeling.nearest import nearest_value
 
 rng = np.random.default_rng(0)
 VECTOR, OTHER = rng.normal(size=(2, 4))
@@ -196,3 +197,10 @@ def test_powers():
     assert not (rv.Parameter() ** 3 * rv.square(rv.Variable())).is_convex()
     assert_is(rv.power(holding(rv, 2.0), [2, 3]), [4, 8])
     assert_is(2 ** holding(rv, VECTOR), 2**VECTOR)
+
+
+def test_the_value_just_outside_a_domain():
+    x, y = holding(rv, [1e-9, 1.0]), holding(rv, [-1e-9, 4.0])
+    expr = rv.sum(rv.rel_entr(x, y)) - rv.sum(rv.sqrt(y)) - rv.geo_mean(y) + rv.quad_over_lin(x[0], y[0])
+    assert not np.isfinite(expr.value)
+    assert nearest_value(expr) == pytest.approx(-np.log(4) - 2, abs=1e-8)
