@@ -34,7 +34,8 @@ class _Iteration(Stepped):
         super().__init__(problem, start)
         self.C, self.dual_gradient, self.dual_lipschitz = split_infimal(problem.C)
         self.equalities, self.T, self.W, self.has_subspace = equalities, T, W or _same, V is not None
-        self.project, self.tangent = (V.project, V.tangent) if V else (_same, _same)
+        self.project: Map = V.project if V else _same
+        self.tangent: Map = V.tangent if V else _same
 
     def first(self, start: Start) -> Array:
         x, y = self.project(start.x), np.zeros(self.n)

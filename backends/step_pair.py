@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..operators.arrays import Array
 from ..operators.errors import MethodError
 from ..operators.inclusion import Inclusion
 from .acceleration import FixedPoint
@@ -35,12 +36,12 @@ class Stepped(FixedPoint):
         room = _INSIDE * self.room(min(tau * self.L, 2 - 1e-9))
         self.tau, self.sigma = tau, sigma or 1 / (self.dual_lipschitz + tau * self.norm**2 / room)
 
-    def rebalance(self, *progress: np.ndarray) -> bool:
+    def rebalance(self, primal: Array, dual: Array) -> bool:
         """Set the steps from the primal point and the dual one, which is in the units of F(x)."""
         if self.balance is None:
             return False
         before = self.tau
-        self.memory["ratio"] = ratio = self.balance.update(*progress)
+        self.memory["ratio"] = ratio = self.balance.update(primal, dual)
         self.set_steps(1 / max(self.L, ratio))
         return self.tau != before
 
@@ -84,4 +85,5 @@ class StepPair(Backend):
         product, dual_forward = tau * T.sigma * norm**2, T.sigma * T.dual_lipschitz
         numbers = {"τσ‖A‖²": product, "τL": tau * L, **({"σL*": dual_forward} if dual_forward else {})}
         numbers |= {"τ": tau, "σ": T.sigma, "‖A‖": norm, "L": L}
-        self.require(*self.condition(product, tau * L, dual_forward), **numbers)
+        holds, inequality = self.condition(product, tau * L, dual_forward)
+        self.require(holds, inequality, **numbers)
