@@ -170,7 +170,8 @@ class Named(Leaf):
             raise ValueError(f"A symmetric or semidefinite matrix must be square, but the shape is {self.shape}.")
         self.lower: Array | float = 0.0 if nonneg else -np.inf
         self.upper: Array | float = 0.0 if nonpos else np.inf
-        self.nonneg, self.nonpos, self.bounds = bool(nonneg), bool(nonpos), None
+        self.nonneg, self.nonpos = bool(nonneg), bool(nonpos)
+        self.bounds: list[Any] | None = None
         if bounds is not None:
             self._bound(bounds)
         self.version = 0

@@ -91,11 +91,11 @@ class Cutter:
             raise ValueError(f"The Dask array {largest} is empty.")
         self.chunks = tuple(int(size) for size in largest.array.chunks[0] if size)
         self._spread = {id(variable) for variable in own}
-        for node in arrays:
-            if self.has_rows(node) or node.ndim > 1 or node.size > largest.size // self.count:
-                self._spread.add(id(node))
-            elif node.fetched is None:  # such as y @ A, or the means of the columns
-                node.fetched = as_array(node.array.compute())
+        for leaf in arrays:
+            if self.has_rows(leaf) or leaf.ndim > 1 or leaf.size > largest.size // self.count:
+                self._spread.add(id(leaf))
+            elif leaf.fetched is None:  # such as y @ A, or the means of the columns
+                leaf.fetched = as_array(leaf.array.compute())
         for node in self.order:
             if any(id(arg) in self._spread for arg in node.args):
                 self._spread.add(id(node))

@@ -88,7 +88,7 @@ class Distributed:
     def _atom(self, smooth: bool) -> Expression:
         cluster, x = self.cluster, hstack([part.flatten() for part in self.shared])
         summaries = cluster.ask("summary", smooth)
-        diagonal, work = sum(s.diagonal for s in summaries), _ROUND + sum(s.work for s in summaries)
+        diagonal, work = np.sum([s.diagonal for s in summaries], axis=0), _ROUND + sum(s.work for s in summaries)
         sources = [*(node for _, node in self.split.terms), *self.split.constraints]
         if smooth:
             return _Blocks(RemoteSum(cluster, diagonal, work), x, sources)
@@ -114,7 +114,7 @@ class Distributed:
     def _refute(self, run: Run, problem: Problem, rows: range) -> None:
         """The certificate was checked on the worker, and its multipliers stay there."""
         split, result = self.split, run.report("infeasible", None)
-        conflicts = split.constraints or [node for _, node in split.terms]
+        conflicts: list[Any] = [*split.constraints] or [node for _, node in split.terms]
         result.value, result.certificate = split.objective.sense * np.inf, Certificate(list(conflicts))
         result.message = (
             f"These cannot all hold in rows {rows.start} to {rows.stop - 1}: {listing(conflicts, most=10)}."

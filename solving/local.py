@@ -43,7 +43,7 @@ class InfeasibleBlock(Exception):
 class Local:
     """Only the data are pickled, so a block that Dask moves or spills to disk builds its model again."""
 
-    _asked: tuple[float, Array, Array] | None = None
+    _asked: tuple[Any, ...] | None = None
 
     def __init__(self, template: Template, rows: range, *parts: Any) -> None:
         self.template, self.rows, self.data = template, rows, constants(rows, parts)
@@ -143,7 +143,7 @@ class Local:
         return point, result.value - float(weights @ (point - centre) ** 2) / 2
 
     def _recall(self, *request: Any) -> None:
-        if self._asked is None or not all(map(np.array_equal, self._asked, request)):
+        if self._asked is None or not all(np.array_equal(*pair) for pair in zip(self._asked, request, strict=True)):
             self.prox(*request)
 
     def own_values(self, *request: Any) -> list[Any]:

@@ -266,7 +266,7 @@ class Problem:
             if status != "infeasible":
                 return self._keep_best(run, source, status)
             best = found
-            assert best is not None and best[1].ray is not None
+        assert best is not None and best[1].ray is not None
         return self._refute(run, status, best, *source.conflict(best[0].wants(), best[1].ray), sense)
 
     def _refute(
