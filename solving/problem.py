@@ -14,6 +14,7 @@ from ..modeling.atoms.semiconvex import is_semiconvex
 from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
 from ..modeling.leaves import Chunked, Constant, Parameter, Variable
+from ..modeling.nearest import nearest_value
 from ..modeling.objectives import Maximize, Minimize, MinMax, Objective
 from ..modeling.rules import require, require_convex_set
 from ..modeling.tree import walk, written_args
@@ -291,6 +292,8 @@ class Problem:
             value = self._objective.value
             # Just outside an atom's domain, the value is that at the nearest point inside.
             result.value = value if value is not None and np.isfinite(value) else source.shown(best[1].objective)
+            if not np.isfinite(result.value):
+                result.value = nearest_value(self._objective.expr)
             self._point = None if source.feasibility else source.point
         self.result = run.report(status, best)
 
