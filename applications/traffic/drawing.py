@@ -90,9 +90,10 @@ def draw(
         for lane in lanes:
             arrow = {"arrowstyle": "-|>", "fc": "white", "ec": "0.15", "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", lane[7], lane[6], arrowprops=arrow, zorder=3)
-        ax.scatter(*points.T, s=260, color="white", edgecolors="0.2", zorder=4)
+        plate = {"boxstyle": "round,pad=0.6", "facecolor": "white", "edgecolor": "0.2"}
         for node, point in zip(links.graph, points, strict=True):
-            ax.text(*point, str(node), fontsize=8, ha="center", va="center", zorder=5)
+            ax.text(*point, str(node), fontsize=8, ha="center", va="center", bbox=plate, zorder=5)
+    ax.update_datalim(points)
     ax.autoscale_view()
     ax.set_aspect("equal")
     ax.set_axis_off()
