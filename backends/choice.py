@@ -29,7 +29,7 @@ Arrange = Callable[[Form], Inclusion]
 """Gives the model's inclusion for a form."""
 
 _LEAST_ITERATIONS = 40
-_TINY, _LARGE = 150, 50_000
+_TINY, _QUICK_ANALYSIS = 150, 4e8
 _SMOOTH = Form(smooth="local", composed="none", scale=False)
 
 
@@ -85,7 +85,7 @@ class Chooser:
         resumable: Engine | None = None
         while True:
             self.untried = [other for other in self.untried if other is not engine]
-            yield (stage := Stage(engine.method, reason, self._give_up(engine)))
+            yield (stage := Stage(engine.method, reason, self._give_up(engine, resumable is not None)))
             if stage.status == "stalled" and not engine.method.every_step:
                 resumable = engine
             outcome = "was slow" if stage.status == "stalled" else "could not finish"
@@ -111,7 +111,7 @@ class Chooser:
         if problem.size + problem.C.size <= _TINY and self._is_quadratic_program():
             return self.semismooth, "the model is a very small quadratic program"
         # For a large model even the estimate of a factorization would cost as much as many iterations.
-        small = problem.size + problem.C.size <= _LARGE
+        small = workload.analysis(problem) <= _QUICK_ANALYSIS
         if small or problem.has_identity or is_mostly_full(problem.A.entries, problem.A.shape):
             work = self.factorizing.work
             if work.setup <= 1000 * each and work.each <= 6 * each:
@@ -162,15 +162,18 @@ class Chooser:
         timely = [engine for engine in self.untried if engine.work.total < allowed]
         return min(timely, key=lambda engine: engine.work.total, default=None)
 
-    def _give_up(self, engine: Engine) -> GiveUp:
+    def _give_up(self, engine: Engine, can_resume: bool) -> GiveUp:
         """Leave when the rest looks dearer than the alternative, or the past has cost several times as much."""
 
         def give_up(iterations: int, remaining: float) -> bool:
             if iterations < _LEAST_ITERATIONS:
                 return False
+            if can_resume and engine.method.every_step and iterations >= 5 * engine.work.iterations:
+                return True
             spent, ahead = iterations * engine.work.each, remaining * engine.work.each
+            # A heavier method costs several times its own analysis, which is wasted if little work is left.
             analysis = workload.analysis(engine.problem)
-            if not (spent >= 4 * analysis or (spent >= analysis / 2 and ahead >= 2 * analysis)):
+            if not (spent >= 10 * analysis or (spent >= analysis / 3 and ahead >= 6 * analysis)):
                 return False
             other = np.inf if (cheapest := self._cheapest()) is None else cheapest.work.total
             if engine.method.every_step:  # Newton steps show little progress until the last few

@@ -100,7 +100,7 @@ class OnGraph(FixedPoint):
         dual = norm(Fx + c.u + pulled) / max(norm(Fx), norm(duals), norm(pulled), 1e-300)
         self.balance.ratio, plan = self.rho, self.graph.system.plan
         change = self.balance.update(primals, duals, (primal + 1e-15) / (dual + 1e-15)) / self.rho
-        if max(change, 1 / change) <= (2 if plan.factor <= 30 * plan.solve else 4):
+        if max(change, 1 / change) <= (2 if plan.factor <= 30 * plan.solve else 3):
             return False
         z[:] = solved + (z - solved) / change
         self.rho = self.memory["rho"] = self.rho * change

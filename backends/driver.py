@@ -91,7 +91,7 @@ class _Run:
     def go(self, start: Start) -> None:
         driver, outcome, due = self.driver, self.outcome, 1 if start.x.any() else _FIRST_CHECK
         self.test.see(start.x)
-        status = driver.limit()
+        status = driver.limit() or self._check_subspace(start.x)
         for offer in () if status else self.method.iterate(counted(self.problem, driver.counts), start):
             driver.iterations += 1
             outcome.iterations = k = outcome.iterations + 1
@@ -108,6 +108,13 @@ class _Run:
         status = status or "numerical_error"
         settled = self.met_at is not None and outcome.residuals.worst <= driver.tol
         outcome.status = "optimal" if settled and status not in ("stopped", "infeasible", "ray") else status
+
+    def _check_subspace(self, x: Array) -> str | None:
+        """Equalities that contradict each other leave a residual after the projection, which no iterate shows."""
+        if (V := self.problem.subspace) is None:
+            return None
+        y = (V.R @ V.project(x) - V.rhs) / np.maximum(V.R.squares(np.ones(x.size)), 1e-300)
+        return self._certify([np.concatenate([np.zeros(self.problem.C.size), y])], np.zeros(x.size))
 
     def _check(self, candidate: Candidate, k: int) -> str | None:
         if candidate.ray:

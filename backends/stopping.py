@@ -19,7 +19,7 @@ import numpy as np
 from ..operators.arrays import Array
 from ..operators.inclusion import Candidate, Inclusion
 from ..operators.vectors import EPS, dot, largest, norm, probe
-from .units import quantile, units
+from .units import noise_level, quantile, units
 
 _ALLOWANCE, _NUDGE, _CANCELLATION = 1e-3, 1e-7, 100
 _OUTLIER = 10
@@ -63,6 +63,7 @@ class StoppingTest:
         self.problem, self.tol, data = problem, tol, units(problem)
         self.row_norms, self.row_norm = data.row_norms, data.row_norm
         self.place, self.slope = quantile(data.places, 0.1), quantile(data.slopes, 0.1)
+        self.noise = noise_level(data.places)
         self.hard = problem.C.constrained()
         self.aimless = problem.F is None and problem.B.is_indicator and problem.C.is_indicator
         self.peak_x = self.peak_dual = self.peak_column = self.sensitivity = 0.0
@@ -142,7 +143,7 @@ class StoppingTest:
         # Huge unknowns that cancel in a row must not excuse missing its own right-hand side.
         own_side = np.sqrt(p.C.pooled(c.v * c.v))
         rows = np.where(
-            self.hard & (own_side > 0),
+            self.hard & (own_side > self.row_norms * self.noise),
             np.minimum(rows, _CANCELLATION * np.maximum(own_side, self.row_norms * min(self.place, 1e300))),
             rows,
         )

@@ -25,10 +25,19 @@ def quantile(ordered: Array, share: float, default: float = np.inf) -> float:
     return float(ordered[int(share * ordered.size)]) if ordered.size else default
 
 
+def noise_level(ordered: Array) -> float:
+    """Below this a datum is taken for the rounding error of a zero.
+
+    The ratio alone cannot tell 1e-16 beside 1 from 1 beside a bound of 1e16, so it must also be small in itself.
+    """
+    return min(1e-10 * float(ordered[-1]), 1e-9) if ordered.size else 0.0
+
+
 def _magnitudes(groups: list[tuple[list[Array], float]]) -> Array:
-    stride = 1 + sum(array.size for arrays, _ in groups for array in arrays) // _SAMPLE
-    sizes = np.abs(np.concatenate([np.empty(0), *(a[::stride] * factor for arrays, factor in groups for a in arrays)]))
-    return np.sort(sizes[(sizes > 0) & (sizes < np.inf)])
+    found = [np.abs(array[(array != 0) & np.isfinite(array)]) * factor for arrays, factor in groups for array in arrays]
+    sizes = np.concatenate([np.empty(0), *found])
+    sizes = np.sort(np.append(sizes[:: 1 + sizes.size // _SAMPLE], sizes.max())) if sizes.size else sizes
+    return sizes[sizes > noise_level(sizes)]
 
 
 def units(problem: Inclusion) -> Units:

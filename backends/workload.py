@@ -43,7 +43,7 @@ def entries(problem: Inclusion) -> float:
 
 def analysis(problem: Inclusion) -> float:
     """The work of finding out what a sparse factorization would cost."""
-    return 3e7 + 1500 * min(entries(problem), 1e12) + 3000 * (problem.size + problem.C.size)
+    return 3e7 + 1500 * min(entries(problem), 1e12) + 15000 * (problem.size + problem.C.size)
 
 
 def is_heavy(problem: Inclusion) -> bool:

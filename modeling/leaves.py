@@ -2,12 +2,12 @@
 
 import itertools
 import weakref
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..operators.arrays import Array, Matrix
+from ..operators.caching import cached_property
 from ..operators.linear import LinearMap, as_map, dense
 from ..operators.monotonicity import is_definite, rounding_allowance
 from . import foreign

@@ -71,6 +71,7 @@ class Gradient(Field):
     """The gradient of h(K x), plus those of the `direct` functions of entries of x."""
 
     is_gradient = is_cocoercive = True
+    _latest: tuple[Array, Array] | None = None
 
     def __init__(self, K: LinearMap, h: Blocks, direct: Sequence[Block] = ()) -> None:
         self.K, self.h, self.direct, self.size = K, h, tuple(direct), K.shape[1]
@@ -86,18 +87,21 @@ class Gradient(Field):
         return cls(Dense(np.empty((0, size))), Blocks(0))
 
     def __call__(self, x: Array) -> Array:
-        return self.gradient(x, self.K @ x)
-
-    def gradient(self, x: Array, Kx: Array) -> Array:
-        """F(x) for a caller that already has K x."""
+        Kx = self._image(x)
         total = self.K.adjoint(self.h.gradient(Kx), np.empty(self.size)) if self.h else np.zeros(self.size)
         for block in self.direct:
             total[block.where] += block.function.gradient(x[block.where])
         return total
 
-    def value(self, x: Array, Kx: Array | None = None) -> float:
+    def _image(self, x: Array) -> Array:
+        """K x. The stopping test asks for the gradient, the value and the parts at one point."""
+        if self._latest is None or not np.array_equal(x, self._latest[0]):
+            self._latest = x.copy(), self.K @ x
+        return self._latest[1]
+
+    def value(self, x: Array) -> float:
         direct = sum(block.operator.value(x[block.where]) for block in self.direct)
-        return self.h.value(self.K @ x if Kx is None else Kx) + direct
+        return self.h.value(self._image(x)) + direct
 
     def labels(self) -> list[str]:
         return [str(block) for block in (*self.h, *self.direct)]
@@ -129,7 +133,7 @@ class Gradient(Field):
     def parts(self, x: Array) -> Array:
         total = np.zeros(self.size)
         if self.h:
-            Kx = self.K @ x
+            Kx = self._image(x)
             total += np.sqrt(self.K.squares_adjoint(np.maximum(np.abs(self.h.gradient(Kx)), self.h.parts(Kx)) ** 2))
         for block in self.direct:
             total[block.where] += block.operator.parts(x[block.where])

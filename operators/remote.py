@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from .arrays import Array
+from .caching import cached_property
 from .functions import Function
 from .vectors import EPS
 

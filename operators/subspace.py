@@ -1,11 +1,11 @@
 """Affine subspaces and their projections."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array, Mask
+from .caching import cached_property
 from .linear import LinearMap, dense, scaled
 from .linear.systems import LeastSquares, Rows
 from .vectors import EPS, norm

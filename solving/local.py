@@ -1,6 +1,5 @@
 """One block of rows on its worker: an ordinary model of in-memory data, and its answers to the driver."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..modeling.objectives import Minimize
 from ..modeling.rows import Slot
 from ..modeling.tree import walk
 from ..operators.arrays import Array
+from ..operators.caching import cached_property
 from ..operators.fields import Field, Gradient
 from ..operators.form import Form
 from ..operators.inclusion import Inclusion

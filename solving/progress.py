@@ -97,9 +97,12 @@ class Printer:
             self.bar.n = abs(math.log(self.least) / math.log(self.tol))
             self.bar.update(0)  # redraws if it is time to
 
-    def close(self, result: Result) -> None:
+    def drop_bar(self) -> None:
         if self.bar is not None:
             self.bar.close()
             self.bar = None
+
+    def close(self, result: Result) -> None:
+        self.drop_bar()
         self._catch_up()
         self._write(f"{result.status}: {result.message}")

@@ -14,7 +14,7 @@ from ..operators.functions import Block, Blocks, Quadratic, Separable, moved
 from ..operators.inclusion import Candidate, Inclusion
 from ..operators.linear import Dense
 from ..operators.vectors import dot
-from .raw import _Fixed
+from .raw import FixedSource
 from .run import Run, Settings
 
 _MARGIN, _FINEST, _INNER_ITERATIONS = 1e-2, 1e-12, 20_000
@@ -86,7 +86,7 @@ class QuasiNewton(Backend):
         """That of the model at x, by the ordinary methods; or their proof that there is no feasible point."""
         n = x.size
         parts = [Block(slice(0, n), f) for f in (moved(Quadratic(H), 1.0, -x), Separable(n, c=slope))]
-        source = _Fixed(Inclusion(Gradient(Dense(np.empty((0, n))), Blocks(0), parts), p.B, p.A, p.C), x)
+        source = FixedSource(Inclusion(Gradient(Dense(np.empty((0, n))), Blocks(0), parts), p.B, p.A, p.C), x)
         source.s, tol = s, max(_MARGIN * self.tol, _FINEST)
         run = Run(
             Settings.of("auto", tol, _INNER_ITERATIONS, None, False, None, {}), start.memory.setdefault("models", {})

@@ -14,7 +14,7 @@ from .result import Result
 from .run import Method, Run, Settings, Source
 
 
-class _Fixed(Source):
+class FixedSource(Source):
     """The operators stay where the user put them. Only V may move into the rows of A."""
 
     def __init__(self, problem: Inclusion, x: Array) -> None:
@@ -53,7 +53,7 @@ def solve_inclusion(
         raise ValueError(f"x0 must have {inclusion.size} finite entries, but has shape {np.shape(x0)}.")
     settings = Settings.of(method, tol, max_iters, time_limit, verbose, callback, method_options)
     run = Run(settings, {})
-    status = run.solve(_Fixed(inclusion, x), settings.backend)
+    status = run.solve(FixedSource(inclusion, x), settings.backend)
     result = run.report("numerical_error" if status == "ray" else status, best := run.best)
     if status == "infeasible":
         result.value, result.message = np.inf, "The domains of the operators have no point in common."

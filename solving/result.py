@@ -11,7 +11,7 @@ from ..operators.arrays import Array
 from .plots import Curve, draw
 from .tables import as_frame, as_html, cell
 
-CLAIMS = "optimal", "infeasible", "unbounded"
+CLAIMS = "optimal", "infeasible", "unbounded", "stationary"
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Result:
     """The report of one solve.
 
     Attributes:
-        status: "optimal", "infeasible" or "unbounded", which are checked claims; or "iteration_limit",
+        status: "optimal", "infeasible", "unbounded" or "stationary", which are checked claims; or "iteration_limit",
             "time_limit", "stopped" or "numerical_error", which claim nothing.
         value: The objective's value at the returned point.
         method: The method that gave the point.

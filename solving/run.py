@@ -169,6 +169,9 @@ class Run:
                     break
         except OutOfTime:
             return "time_limit"
+        finally:
+            if self.printer:
+                self.printer.drop_bar()
         if backend is None and status == "optimal" and (proven or len(self.outcomes) > 1):
             self.memory["auto"] = {"method": self.outcomes[-1][0].name}
         return "numerical_error" if status == "stalled" else status

@@ -1,11 +1,11 @@
 """A separable function under linear constraints that share no entry, such as a simplex."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..caching import cached_property
 from ..jit import exact_kernel
 from .base import Function, Sizes
 from .separable import Separable

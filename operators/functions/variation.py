@@ -1,10 +1,9 @@
 """Total variation along chains of entries, with its exact proximal map."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..jit import exact_kernel
 from ..vectors import dot
 from .base import Function, Sizes

@@ -119,3 +119,17 @@ def test_an_infimum_at_infinity_is_not_unbounded(cost, method):
     t = rv.Variable()
     problem = rv.Problem(rv.Minimize(t), [cost(rv.Variable()) <= t])
     assert problem.solve(method=method, max_iters=1000) == pytest.approx(0, abs=1e-2)
+
+
+def test_equalities_that_leave_no_subspace_are_infeasible():
+    x = rv.Variable(3)
+    problem = rv.Problem(rv.Minimize(rv.norm1(x)), [A[:2] @ x == 1, (A[0] + A[1]) @ x == 5])
+    assert problem.solve(method="partial_inverse") == np.inf
+
+
+def test_rounding_noise_in_a_right_hand_side_is_no_obstacle():
+    x = rv.Variable(3)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(x - 50)), [A[:2] @ x == [2e-16, -1e-17], x <= 100])
+    null = np.linalg.svd(A[:2])[2][-1]
+    assert problem.solve() == pytest.approx(7500 - (50 * null.sum()) ** 2, rel=1e-5)
+    assert problem.status == "optimal"
