@@ -117,7 +117,7 @@ class Affine:
 
     def gathered(self, owners: Indices, size: int) -> "Affine":
         """Row k added into row owners[k]."""
-        offset = np.bincount(owners, self.offsets(), size) if np.any(self.offset) else 0.0
+        offset = np.bincount(owners, self.offsets(), size).astype(float) if np.any(self.offset) else 0.0
         return Affine(size, owners[self.rows], self.cols, self.vals, offset)
 
     def where(self, kept: Indices, first: int = 0) -> "Affine":

@@ -87,7 +87,7 @@ class Inclusion:
         if isinstance(F, tuple):
             if F[0].shape[0] != n:
                 raise ValueError(f"The matrix of F must be square, but has shape {F[0].shape}.")
-            self.F = AffineField(*F, strong=strong_monotonicity(F[0]))
+            self.F = AffineField(F[0], F[1], strong=strong_monotonicity(F[0]))
         elif F is not None and not isinstance(F, Field):
             self.F = CallableField(n, F, (n,), lipschitz=np.inf if lipschitz is None else lipschitz)
             self.F.is_cocoercive, self.F.strong = cocoercive, strong

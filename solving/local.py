@@ -95,8 +95,7 @@ class Local:
     def gradient(self, x: Array) -> tuple[float, Array]:
         F, offset = self._smooth
         if isinstance(F, Gradient):
-            image = F.K @ x
-            return F.value(x, image) + offset, F.gradient(x, image)
+            return F.value(x) + offset, F(x)
         return F.value(x) + offset, F(x)
 
     def squared_parts(self, x: Array) -> Array:

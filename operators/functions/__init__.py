@@ -16,7 +16,8 @@ from .variation import TotalVariation
 
 __all__ = [
     "Ball1", "Ball2", "Block", "Blocks", "Budget", "Chained", "Cone", "Custom", "Eigenvalues",
-    "ExponentialCone", "Function", "Grouped", "InfimalConvolution", "Inverse", "LogSumExp", "Monotone", "Moved", "Norm2", "NormInf",
+    "ExponentialCone", "Function", "Grouped", "InfimalConvolution", "Inverse",
+    "LogSumExp", "Monotone", "Moved", "Norm2", "NormInf",
     "PowerCone", "Quadratic", "RelativeEntropy", "Resolvent", "SecondOrderCone", "Separable", "SingularValues",
     "Stretched", "SumLargest", "SymmetricMatrices", "Tilted", "TotalVariation", "moved",
 ]  # fmt: skip

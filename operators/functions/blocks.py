@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array, Indices, Mask
 from ..caching import cached_property
@@ -94,8 +96,8 @@ class Blocks(Function):
     def cost(self) -> float:
         return sum(block.operator.cost + 1e4 for block in self)
 
-    def _collect(self, each: Callable[[Block], object], dtype: type = float) -> Array:
-        out = np.zeros(self.size, dtype)
+    def _collect(self, each: Callable[[Block], object], dtype: type = float) -> NDArray[Any]:
+        out: NDArray[Any] = np.zeros(self.size, dtype)
         for block in self.blocks:
             out[block.where] = each(block)
         return out

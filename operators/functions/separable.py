@@ -13,7 +13,7 @@ from .base import Function, Sizes
 from .scalar import Numbers, Scalar
 
 
-def nonzero(numbers: Numbers) -> bool:
+def nonzero(numbers: Numbers | Mask) -> bool:
     """Whether a number, or any entry of an array, is not zero."""
     return bool(numbers.any() if isinstance(numbers, np.ndarray) else numbers)
 
@@ -241,7 +241,7 @@ class Separable(Function):
         return flat & (self.lower == -np.inf) & (self.upper == np.inf) & (self.phi is None)
 
     def parts(self, v: Array) -> Array | float:
-        total: Numbers = abs(self.c)
+        total: Numbers = np.abs(self.c)
         if self.has_square:
             total = total + np.abs(self.q * (v - self.centre))
         if self.has_kink:
@@ -254,7 +254,7 @@ class Separable(Function):
         places: list[Numbers] = [self.lower, self.upper] if self.has_box else []
         slopes: list[Numbers] = [self.c] if self.has_slope else []
         if self.has_square:
-            places.append(self.centre * (self.q > 0))
+            places.append(np.where(self.each(self.q) > 0, self.centre, 0.0))
             slopes.append(self.q * self.centre)
         if self.has_kink:
             places.append(self.corner)

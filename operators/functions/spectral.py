@@ -120,7 +120,7 @@ class Eigenvalues(MatrixFunction):
         return v - self._symmetric_part(v).ravel()
 
     def spectra(self, v: Array) -> Array:
-        return np.linalg.eigvalsh(self._symmetric_part(v)).ravel()
+        return np.linalg.eigvalsh(self._symmetric_part(v)).astype(float).ravel()
 
     def mapped(self, v: Array, change: Callable[[Array], Array]) -> Array:
         values, vectors = np.linalg.eigh(self._symmetric_part(v))
@@ -163,7 +163,7 @@ class SingularValues(MatrixFunction):
     """A function of the singular values; `inner` must also ignore signs."""
 
     def spectra(self, v: Array) -> Array:
-        return np.linalg.svd(self.matrices(v), compute_uv=False).ravel()
+        return np.linalg.svd(self.matrices(v), compute_uv=False).astype(float).ravel()
 
     def mapped(self, v: Array, change: Callable[[Array], Array]) -> Array:
         U, values, Vt = np.linalg.svd(self.matrices(v), full_matrices=False)

@@ -26,7 +26,7 @@ class Convolution(LinearMap):
         self.corner = tuple({"full": 0, "same": (k - 1) // 2, "valid": k - 1}[mode] for _, k in sides)
         self.target = tuple({"full": n + k - 1, "same": n, "valid": n - k + 1}[mode] for n, k in sides)
         self.shape = math.prod(self.target), math.prod(self.source)
-        self.entries = min(self.shape) * np.count_nonzero(taps)
+        self.entries = min(self.shape) * int(np.count_nonzero(taps))
         padded = math.prod(n + k - 1 for n, k in sides)
         by_fft = 5 * padded * math.log2(padded + 1) + 1e5
         self.uses_fft = by_fft < self.entries

@@ -24,7 +24,8 @@ class Diagonal(LinearMap):
     def apply(self, x: Array, out: Array) -> Array:
         return np.multiply(self.factors, x, out=out)
 
-    adjoint = apply
+    def adjoint(self, y: Array, out: Array) -> Array:
+        return self.apply(y, out)
 
     def squares(self, w: Array) -> Array:
         return self.factors**2 * w

@@ -174,7 +174,10 @@ def test_an_install_works_where_no_kernel_cache_can_be_written(tmp_path):
     (blocked := tmp_path / "blocked").touch()
     environment = {**os.environ, "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "PYTHONPATH": str(tmp_path)}
     environment.pop("NUMBA_CACHE_DIR", None)
-    script = "import resolvent as rv; x = rv.Variable(); print(rv.__file__, rv.Problem(rv.Minimize((x - 3) ** 2), [x <= 1]).solve())"
+    script = (
+        "import resolvent as rv; x = rv.Variable(); "
+        "print(rv.__file__, rv.Problem(rv.Minimize((x - 3) ** 2), [x <= 1]).solve())"
+    )
     output = subprocess.run(
         [sys.executable, "-c", script], env=environment, cwd=tmp_path, capture_output=True, text=True, check=True
     )
