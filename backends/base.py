@@ -36,6 +36,8 @@ class Start:
     """What the method left here in the problem's previous solve, such as a step or a factorization."""
     counts: Counter[str] = field(default_factory=Counter)
     """Evaluations so far. Those of the inclusion's F, B, A and C are counted without the method's help."""
+    tol: float = 1e-6
+    """The solve's tolerance, from which a method may tell that a test is not yet worth its cost."""
 
 
 @dataclass(frozen=True, kw_only=True)

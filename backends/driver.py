@@ -71,7 +71,7 @@ class Driver:
     ) -> None:
         """Fill in `outcome`, so that the best point survives an interruption."""
         with np.errstate(all="ignore"):  # what is not finite is found and handled where it matters
-            _Run(self, method, problem, outcome, give_up).go(replace(start, counts=self.counts))
+            _Run(self, method, problem, outcome, give_up).go(replace(start, counts=self.counts, tol=self.tol))
 
     def limit(self) -> str | None:
         if self.iterations >= self.max_iters:

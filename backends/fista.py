@@ -22,7 +22,7 @@ from .working_set import WorkingSet
 
 Slope = Callable[[Array], Array]
 
-_GROWTH, _TRIALS = 1.1, 200
+_GROWTH, _TRIALS, _UNTESTED = 1.1, 200, 50
 _WORTH_RESTRICTING = 2e5
 
 
@@ -144,7 +144,7 @@ def _on_working_sets(
         point, force, moved = whole(run, kept)
         return Candidate(moved, (point - moved) / run.used - force, step=run.used)
 
-    force = K.T @ g(K @ x)
+    force, steps = K.T @ g(K @ x), 0
     moved = B.resolvent(x - t * force, t)
     while 2 * (kept := sets.choose(x, moved, force)).size <= B.size:
         outside = norm(moved[sets.optional & (x == 0)]) / t
@@ -156,7 +156,9 @@ def _on_working_sets(
             start.counts["F"] += 1
             start.counts["B"] += 1
             start.memory["step"] = t = run.used
-            yield candidate if settled else Interim(candidate)
+            steps += 1
+            near = settled and run.residual <= 2 * start.tol * norm(force[kept])
+            yield candidate if near or steps % _UNTESTED == 0 else Interim(candidate)
             if run.residual <= goal:
                 x, force, moved = whole(run, kept)
                 if sets.is_missing(moved):

@@ -56,6 +56,23 @@ class Verdict:
     objective: float
 
 
+class _Errors(NamedTuple):
+    constraints: Array
+    rows: float
+    columns: Array
+    gap: float
+
+
+class _Sizes(NamedTuple):
+    """What each of the errors is relative to, before any floor, and the largest entry of the solution."""
+
+    constraints: Array
+    rows: float
+    columns: Array
+    gap: float
+    solution: float
+
+
 class StoppingTest:
     """Judges the candidates of one run on an inclusion without a subspace."""
 
@@ -65,9 +82,10 @@ class StoppingTest:
         self.place, self.slope = quantile(data.places, 0.1), quantile(data.slopes, 0.1)
         self.noise = noise_level(data.places)
         self.hard = problem.C.constrained()
+        self.hard_norms, self.all_norms = self.row_norms[self.hard], norm(self.row_norms)
         self.aimless = problem.F is None and problem.B.is_indicator and problem.C.is_indicator
         self.peak_x = self.peak_dual = self.peak_column = self.sensitivity = 0.0
-        self._sizes: tuple[Array, Array, Array] | None = None
+        self._sizes: _Sizes | None = None
         self._sized_at = 0
 
     def see(self, x: Array) -> None:
@@ -94,20 +112,23 @@ class StoppingTest:
         dual = np.abs(dual)
         if np.isfinite(c.step):  # u is a difference of two numbers of the size of x / step
             dual += (EPS / c.step) * np.abs(c.x)
-        errors = np.sqrt(p.C.pooled(primal * primal)), self._by_groups(dual), gap
+        errors = _Errors(self._by_constraints(primal), norm(primal), self._by_groups(dual), gap)
 
         # The sizes cost as much as an iteration, so old ones serve until the test is about to pass.
         if self._sizes is not None and iteration < 3 * self._sized_at:
-            stale = self._relative(c, errors, objective, _ALLOWANCE)
+            stale = self._relative(errors, objective, _ALLOWANCE)
             if stale.worst > 2 * self.tol:
                 return Verdict(stale, stale.worst, absolute, objective)
         self._sizes, self._sized_at = self._measure(c, Fx), iteration
-        self.peak_column = max(self.peak_column, column := largest(self._sizes[1]))
+        self.peak_column = max(self.peak_column, column := largest(self._sizes.columns))
         vanishing = column < 1e-2 * self.peak_column or iteration >= 20
-        needed = p.F and vanishing and self._relative(c, errors, objective, 0.0).worst > self.tol
+        needed = p.F and vanishing and self._relative(errors, objective, 0.0).worst > self.tol
         self.sensitivity = self._sensitivity(c.x, Fx) if needed else 0.0
-        strict = self._relative(c, errors, objective, min(_ALLOWANCE, 1e-14 / self.tol))
-        return Verdict(self._relative(c, errors, objective, _ALLOWANCE), strict.worst, absolute, objective)
+        strict = self._relative(errors, objective, min(_ALLOWANCE, 1e-14 / self.tol))
+        return Verdict(self._relative(errors, objective, _ALLOWANCE), strict.worst, absolute, objective)
+
+    def _by_constraints(self, rows: Array) -> Array:
+        return np.sqrt(self.problem.C.pooled(rows * rows)[self.hard]) if self.hard_norms.size else self.hard_norms
 
     def _by_groups(self, sizes: Array) -> Array:
         B = self.problem.B
@@ -127,53 +148,49 @@ class StoppingTest:
             return np.nan, 0.0
         at_x, at_v = (p.C.value(Ax), p.C.value(c.v)) if not p.C.is_indicator else (0.0, 0.0)
         objective = (p.F.value(c.x) if p.F else 0.0) + p.B.value(c.x) + at_x
-        violated = dot(c.s * self.hard, primal) if self.hard.any() else 0.0
+        violated = dot(c.s * self.hard, primal) if self.hard_norms.size else 0.0
         gap = abs(dot(dual, c.x)) + abs(violated) + abs(at_x - at_v - dot(c.s, primal) + violated) + c.slack
         return objective + p.offset, gap if np.isfinite(objective) else np.inf
 
-    def _measure(self, c: Candidate, Fx: Array) -> tuple[Array, Array, Array]:
-        """The sizes of the parts of each row, of each column, and of each column without the duals s."""
-        p = self.problem
+    def _measure(self, c: Candidate, Fx: Array) -> _Sizes:
+        p, solution = self.problem, max(largest(c.x), largest(c.v) / self.row_norm)
         own = np.maximum(np.abs(c.u), p.B.parts(c.x))
         if p.F:
             own = np.maximum(own, np.maximum(np.abs(Fx), p.F.parts(c.x)))
+        cancelling = dot(np.abs(c.x), own) + dot(np.abs(c.s), np.abs(c.v))
         if not p.C:
-            return np.empty(0), self._by_groups(own), own
-        rows = np.sqrt(p.C.pooled(np.maximum(p.A.squares(c.x * c.x), c.v * c.v)))
+            return _Sizes(self.hard_norms, 0.0, self._by_groups(own), cancelling, solution)
+        parts = p.A.squares(c.x * c.x)
+        parts, side = np.sqrt(parts, out=parts), self._by_constraints(c.v)
         # Huge unknowns that cancel in a row must not excuse missing its own right-hand side.
-        own_side = np.sqrt(p.C.pooled(c.v * c.v))
-        rows = np.where(
-            self.hard & (own_side > self.row_norms * self.noise),
-            np.minimum(rows, _CANCELLATION * np.maximum(own_side, self.row_norms * min(self.place, 1e300))),
-            rows,
-        )
-        return rows, self._by_groups(np.maximum(own, np.sqrt(p.A.squares_adjoint(c.s * c.s)))), own
+        most = _CANCELLATION * np.maximum(side, self.hard_norms * min(self.place, 1e300))
+        most[side <= self.hard_norms * self.noise] = np.inf
+        constraints = np.maximum(np.minimum(self._by_constraints(parts), most), side)
+        columns = self._by_groups(np.maximum(own, np.sqrt(p.A.squares_adjoint(c.s * c.s))))
+        return _Sizes(constraints, max(norm(parts), norm(c.v)), columns, cancelling, solution)
 
-    def _relative(
-        self, c: Candidate, errors: tuple[Array, Array, float], objective: float, allowance: float
-    ) -> Residuals:
-        assert self._sizes is not None
-        (rows, columns, own), top = self._sizes, largest(c.x)
-        x_floor = max(min(self.place, max(top, largest(c.v) / self.row_norm)), allowance * min(self.place, self.peak_x))
+    def _relative(self, errors: _Errors, objective: float, allowance: float) -> Residuals:
+        sizes = self._sizes
+        assert sizes is not None
+        x_floor = min(self.place, max(sizes.solution, allowance * min(self.place, self.peak_x)))
         passed = min(self.slope, self.peak_dual) if np.isfinite(self.slope) or not self.problem.F else 0.0
-        dual_floor = max(min(self.slope, largest(columns)), allowance * max(passed, self.sensitivity))
+        dual_floor = max(min(self.slope, largest(sizes.columns)), allowance * max(passed, self.sensitivity))
 
-        primal = 0.0
-        if rows.size:
-            sizes = np.maximum(rows, self.row_norms * x_floor)
-            # A row without a constraint cannot be violated, and the gap accounts for it in full.
-            primal = max(largest(_ratio(errors[0], sizes)[self.hard]), norm(errors[0]) / (norm(sizes) + 1e-300))
-        ratios = _ratio(errors[1], np.maximum(columns, dual_floor))
+        # A row without a constraint cannot be violated, and the gap accounts for it in full.
+        violation = largest(_ratio(errors.constraints, sizes.constraints, self.hard_norms * x_floor))
+        primal = max(violation, errors.rows / max(sizes.rows, self.all_norms * x_floor, 1e-300))
+        ratios = _ratio(errors.columns, sizes.columns, dual_floor)
         dual = max(_mean_square(ratios), largest(ratios) / _OUTLIER)
-        if not errors[2]:
+        if not errors.gap:
             return Residuals(primal, dual, 0.0)
-        cancelling = dot(np.abs(c.x), own) + dot(np.abs(c.s), np.abs(c.v)) + x_floor * dual_floor
+        cancelling = sizes.gap + x_floor * dual_floor
         size = max(min(abs(objective), abs(objective - self.problem.offset)), allowance * cancelling)
-        return Residuals(primal, dual, errors[2] / size if size > 0 else np.inf)
+        return Residuals(primal, dual, errors.gap / size if size > 0 else np.inf)
 
 
-def _ratio(errors: Array, sizes: Array) -> Array:
-    return errors / (sizes + 1e-300)
+def _ratio(errors: Array, sizes: Array, floor: Array | float) -> Array:
+    ratios = np.maximum(sizes, floor + 1e-300)
+    return np.divide(errors, ratios, out=ratios)
 
 
 def _mean_square(ratios: Array) -> float:

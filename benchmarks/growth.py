@@ -1,8 +1,8 @@
 """Time and memory as the data grow, and the share of the memory bandwidth that an iteration reaches."""
 
-import resource
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,7 +35,8 @@ def sparse_lasso(nonzeros):
 
 
 def _peak_bytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    """Linux's high-water mark, which unlike `ru_maxrss` is not inherited from the parent process."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def measure(build, size):

@@ -120,7 +120,7 @@ class Affine:
         offset = np.bincount(owners, self.offsets(), size).astype(float) if np.any(self.offset) else 0.0
         return Affine(size, owners[self.rows], self.cols, self.vals, offset)
 
-    def where(self, kept: Indices, first: int = 0) -> "Affine":
+    def where(self, kept: Indices | slice, first: int = 0) -> "Affine":
         """Only some of the entries, without the offset, and with columns counted from `first`."""
         rows = self.rows[kept]
         plain = rows.size == self.size and (rows[1:] > rows[:-1]).all()

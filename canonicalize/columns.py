@@ -105,7 +105,8 @@ class Layout:
         parts = []
         for k in used:
             first, last = self._link_starts[k : k + 2]
-            outer = affine.where(np.flatnonzero((affine.cols >= first) & (affine.cols < last)), first)
+            inside = (affine.cols >= first) & (affine.cols < last)
+            outer = affine.where(slice(None) if inside.all() else np.flatnonzero(inside), first)
             parts.append(compose(_explicit(outer, outer.cols, last - first), links[k][0], self.map(links[k][1], width)))
         if (rest := np.flatnonzero(affine.cols < LINKS)).size:
             parts.append(self.map(affine.where(rest), width))

@@ -14,6 +14,7 @@ from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.nodes import Atom, Family, Piece
 from ..modeling.objectives import MinMax, Objective, VariationalInequality
+from ..modeling.tree import collector_paused
 from ..modeling.weights import Weights, weigh
 from ..operators.arrays import Array
 from ..operators.functions import Function, SymmetricMatrices
@@ -44,7 +45,7 @@ def flatten(
 
     `checkpoint` is called now and then, and may raise.
     """
-    with np.errstate(invalid="ignore"):  # an infinite bound times zero is caught by name at the end
+    with collector_paused(), np.errstate(invalid="ignore"):  # infinity times zero is caught by name at the end
         return _Flattener(objective, constraints, nodes, mode, checkpoint).model(merge)
 
 

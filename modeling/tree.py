@@ -1,12 +1,26 @@
 """Walking and evaluating expression trees of any depth, without recursion."""
 
-from collections.abc import Callable, Iterable, Sequence
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from .data import GatherError
 from .expression import Expression
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Passes over a large tree make no cycles, and the collector would scan the whole tree again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def walk(

@@ -94,8 +94,6 @@ class Local:
 
     def gradient(self, x: Array) -> tuple[float, Array]:
         F, offset = self._smooth
-        if isinstance(F, Gradient):
-            return F.value(x) + offset, F(x)
         return F.value(x) + offset, F(x)
 
     def squared_parts(self, x: Array) -> Array:

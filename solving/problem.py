@@ -17,7 +17,7 @@ from ..modeling.leaves import Chunked, Constant, Parameter, Variable
 from ..modeling.nearest import nearest_value
 from ..modeling.objectives import Maximize, Minimize, MinMax, Objective
 from ..modeling.rules import require, require_convex_set
-from ..modeling.tree import walk, written_args
+from ..modeling.tree import collector_paused, walk, written_args
 from ..operators.errors import DCPError
 from ..operators.inclusion import Inclusion
 from .progress import Progress
@@ -91,7 +91,8 @@ class Problem:
     @property
     def _nodes(self) -> list[Expression]:
         if self._walked is None:
-            nodes = walk([*self._objective.expressions(), *(c.expr for c in self._constraints)])
+            with collector_paused():
+                nodes = walk([*self._objective.expressions(), *(c.expr for c in self._constraints)])
             bounds = [b for v in nodes if isinstance(v, Variable) for b in v.bounds or () if isinstance(b, Expression)]
             self._walked = walk([*bounds, *nodes]) if bounds else nodes
             self._parameters = sorted((n for n in self._walked if isinstance(n, Parameter)), key=lambda p: p.id)

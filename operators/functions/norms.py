@@ -120,9 +120,18 @@ class Ball1(Ball):
 
 def lengths(V: Array) -> Array:
     """The Euclidean norm of each row."""
-    if V.shape[1] == 2:
-        return np.sqrt(V[:, 0] ** 2 + V[:, 1] ** 2)
-    return np.sqrt(np.einsum("ij,ij->i", V, V))
+    out = np.empty(len(V))
+    _lengths(np.ascontiguousarray(V), out)
+    return out
+
+
+@kernel
+def _lengths(V: Array, out: Array) -> None:
+    for g in range(V.shape[0]):
+        square = 0.0
+        for i in range(V.shape[1]):
+            square += V[g, i] * V[g, i]
+        out[g] = np.sqrt(square)
 
 
 def project_l2_ball(V: Array, radii: Array, factor: float, out: Array) -> None:
