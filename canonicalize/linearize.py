@@ -1,12 +1,12 @@
 """From an expression to an affine function of columns, without recursion."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..modeling.arithmetic import Add, Product
+from ..modeling.arithmetic import Add, MatMul, Product
 from ..modeling.arrangement import Concatenation, Gather
 from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
@@ -23,7 +23,7 @@ Step = tuple[Sequence[Expression], Callable[[list[Affine]], Affine]]
 """The nodes that a node needs, and how it is built from them."""
 
 # Maps with at most this many entries are written out, so that like terms can share one matrix.
-_SMALL = 4096
+_SMALL, _SHORT = 4096, 64
 _LARGE_SPARSE = 50_000
 
 
@@ -103,6 +103,8 @@ class Linearizer:
         """A whole chain of sums at once, since one at a time would take quadratic time."""
         factors: list[float] = []
         needs: list[Expression] = []
+        cols: list[int] = []
+        vals: list[float] = []
         offset: Numbers = 0.0
         pending: list[tuple[float, Expression, tuple[int, ...]]] = [(1.0, root, ())]
         while pending:
@@ -110,6 +112,9 @@ class Linearizer:
             if node.constant:
                 value = self.values(node)
                 offset = offset + factor * (value.item() if value.size == 1 else np.broadcast_to(value, shape).ravel())
+            elif root.size == 1 and (entries := self._scalar_entries(node, factor)):
+                cols += entries[0]
+                vals += entries[1]
             elif node is not root and self._uses.get(id(node), 0) > 1:
                 factors.append(factor)
                 needs.append(node)
@@ -121,7 +126,23 @@ class Linearizer:
             else:
                 factors.append(factor)
                 needs.append(node)
-        return needs, lambda parts: combination(root.size, factors, parts, offset)
+        if not cols:
+            return needs, lambda parts: combination(root.size, factors, parts, offset)
+        own = Affine(
+            1, None if len(cols) == 1 else np.zeros(len(cols), dtype=int), np.array(cols), np.array(vals), offset
+        )
+        return needs, lambda parts: combination(1, [*factors, 1.0], [*parts, own], 0.0) if parts else own
+
+    def _scalar_entries(self, node: Expression, factor: float) -> tuple[Iterable[int], list[float]] | None:
+        """The columns and coefficients of x[i] or of a short a @ x, which loops make by the hundred thousand."""
+        if not isinstance(node, Gather | MatMul) or (start := self.starts.get(id(node.operand))) is None:
+            return None
+        if isinstance(node, Gather):
+            return (start + node.picked.item(),), [factor]
+        a = node.coefficient
+        if isinstance(a, Constant) and a.finite and a.ndim == 1 and a.size <= _SHORT:
+            return range(start, start + a.size), (factor * a.data).tolist()
+        return None
 
     def take(self, affine: Affine, picked: Indices) -> Affine:
         """Some rows. A long row that is repeated, as in x - mean(x), is computed once."""
