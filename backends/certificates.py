@@ -16,7 +16,7 @@ from ..operators.functions import Blocks
 from ..operators.inclusion import Candidate, Inclusion
 from ..operators.linear import LinearMap
 from ..operators.vectors import dot, largest
-from .units import units
+from .units import noise_level, units
 
 _ERROR, _MARGIN, _LEAST_MARGIN = 1e-8, 1e3, 1e-11
 _PROMISING = 1e-6
@@ -65,7 +65,7 @@ def _search(direction: Array, groups: Blocks, attempt: Callable[[Array], _Trial 
 
 def infeasibility(problem: Inclusion, y: Array) -> Candidate | None:
     """Duals (u, s) near the direction y with u + Aᵀs = 0 whose support values sum to less than zero."""
-    A, B, C = problem.A, problem.B, problem.C
+    A, B, C, data = problem.A, problem.B, problem.C, units(problem)
 
     def attempt(y: Array) -> _Trial | None:
         s, on_rows = C.support(y)
@@ -78,9 +78,11 @@ def infeasibility(problem: Inclusion, y: Array) -> Candidate | None:
             nearest = blocks.resolvent(np.zeros(blocks.size), 1.0)
             parts += float(np.sqrt(blocks.pooled(dual * dual) * blocks.pooled(nearest * nearest)).sum())
         entrywise = _entrywise(pulled - u, A.squares_adjoint(C.pooled(s * s)), B)
-        overall = largest(pulled - u) / (units(problem).row_norm * largest(s) + 1e-300)
+        overall = largest(pulled - u) / (data.row_norm * largest(s) + 1e-300)
         ray = Candidate(np.zeros(B.size), u, np.zeros(C.size), s, ray=True)
-        return _Trial(ray, entrywise, overall, _clears(on_rows + on_columns, parts, entrywise))
+        # Data that should be zero and are not, such as 1e-17 beside 1, prove nothing.
+        noise = 1e-2 * noise_level(data.places) * data.row_norm * largest(s)
+        return _Trial(ray, entrywise, overall, _clears(on_rows + on_columns + noise, parts, entrywise))
 
     return _search(y, C, attempt)
 

@@ -78,7 +78,7 @@ class StoppingTest:
 
     def __init__(self, problem: Inclusion, tol: float) -> None:
         self.problem, self.tol, data = problem, tol, units(problem)
-        self.row_norms, self.row_norm = data.row_norms, data.row_norm
+        self.row_norms, self.row_norm = np.where(data.row_norms > 0, data.row_norms, data.row_norm), data.row_norm
         self.place, self.slope = quantile(data.places, 0.1), quantile(data.slopes, 0.1)
         self.noise = noise_level(data.places)
         self.hard = problem.C.constrained()

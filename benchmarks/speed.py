@@ -40,7 +40,7 @@ def against_cvxpy(models):
         reference, best = build(cvxpy), (np.inf, "none", np.nan)
         value, violation = judged(reference, point(problem))
         for solver in sorted(SOLVERS, key=lambda solver: solver != LIKELY.get(name, "SCS")):
-            if answer := apart(peer, name, solver, seconds=min(best[0] + IMPORT_SECONDS, 60)):
+            if answer := apart(peer, name, solver, seconds=min(best[0] + IMPORT_SECONDS, 40)):
                 peer_value = judged(reference, answer[1])[0]
                 if abs(peer_value - value) <= PEER_SLACK * abs(value):
                     best = min(best, (answer[0], solver, peer_value))

@@ -133,3 +133,11 @@ def test_rounding_noise_in_a_right_hand_side_is_no_obstacle():
     null = np.linalg.svd(A[:2])[2][-1]
     assert problem.solve() == pytest.approx(7500 - (50 * null.sum()) ** 2, rel=1e-5)
     assert problem.status == "optimal"
+
+
+@pytest.mark.parametrize("noisy", [lambda x: [0 * x[0] == 1e-17], lambda x: [x[0] + x[1] == -2e-16, x >= 0]])
+def test_rounding_noise_is_no_contradiction(noisy):
+    x = rv.Variable(3)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(x[:2]) - x[2]), [*noisy(x), x[2] - x[1] <= 4, x[1] <= 0])
+    assert problem.solve() == pytest.approx(-4, rel=1e-5)
+    assert problem.status == "optimal"
