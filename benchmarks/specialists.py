@@ -108,7 +108,7 @@ def total_variation():
     def primal_dual(iterations):
         gradient = pylops.Gradient(noisy.shape, kind="forward")
         terms = pyproximal.L2(b=noisy.ravel()), pyproximal.L21(ndim=2, sigma=0.1)
-        steps = {"tau": 0.03, "mu": 1 / (8 * 0.03)}  # the best of 1, 0.3, 0.1, 0.03 and 0.01 for tau
+        steps = {"tau": 0.03, "mu": 1 / (8 * 0.03)}
         solver = pyproximal.optimization.primaldual.PrimalDual
         return lambda: solver(*terms, gradient, noisy.ravel(), niter=iterations, **steps).reshape(noisy.shape)
 
