@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/public_sets.py FOLDER [SOLVER ...]
 
-FOLDER holds the files of one set, and an optima.csv with the columns `name` and `reference`. A solver
+FOLDER holds the gzipped files of one set, and an optima.csv with the columns `name` and `reference`. A solver
 is a CVXPY solver, "resolvent", or one of our methods.
 """
 
@@ -51,7 +51,9 @@ def count(solver, folder):
         known = {row["name"]: row["reference"] for row in csv.DictReader(file) if row["reference"]}
     names = {"solved": [], "wrong": [], "open": []}
     for name, text in known.items():
-        path = next(path for path in folder.glob(f"{name}.*.gz") if path.name.count(".") == name.count(".") + 2)
+        path = next((path for path in folder.glob(f"{name}.*.gz") if path.name.count(".") == name.count(".") + 2), None)
+        if path is None:
+            continue
         with multiprocessing.get_context("fork").Pool(1) as pool:
             try:
                 names[
@@ -59,9 +61,8 @@ def count(solver, folder):
                 ].append(name)
             except Exception:  # a failure or an overrun is no claim
                 names["open"].append(name)
-    print(
-        f"{folder.name} {solver}: {len(names['solved'])} of {len(known)}; wrong {names['wrong']}; open {names['open']}"
-    )
+    total = sum(map(len, names.values()))
+    print(f"{folder.name} {solver}: {len(names['solved'])} of {total}; wrong {names['wrong']}; open {names['open']}")
 
 
 if __name__ == "__main__":

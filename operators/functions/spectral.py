@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from .base import Function, Sizes
+from .cones import Cone
 from .separable import Separable
 
 # A partial decomposition pays when it leaves out most of the spectrum of a matrix of this order.
@@ -184,30 +185,13 @@ class SingularValues(MatrixFunction):
         out[:] = self.mapped(v, lambda values: inner.resolvent(values, step)).ravel()
 
 
-class SymmetricMatrices(Function):
+class SymmetricMatrices(Cone):
     """The indicator of a batch of symmetric matrices."""
 
-    is_indicator = True
-
     def __init__(self, count: int, order: int) -> None:
-        self.order, self.size = order, count * order * order
-
-    @property
-    def width(self) -> int:
-        return self.order**2
-
-    def value(self, v: Array) -> float:
-        return 0.0
+        super().__init__(np.ones(count), order * order)
+        self.order = order
 
     def prox(self, v: Array, step: float, out: Array) -> None:
         V = v.reshape(-1, self.order, self.order)
         out[:] = ((V + V.mT) / 2).ravel()
-
-    def rescaled(self, d: Array) -> Function:
-        return self
-
-    def support(self, y: Array) -> tuple[Array, float]:
-        return y - self.resolvent(y, 1.0), 0.0
-
-    def recession(self, d: Array) -> tuple[Array, float]:
-        return self.resolvent(d, 1.0), 0.0
