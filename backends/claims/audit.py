@@ -39,8 +39,8 @@ class Witness(NamedTuple):
     value: Callable[[Candidate], float]
     is_payoff: bool = False
     """Whether it is a game's, which has no minimum even if the inclusion's function has."""
-    rounding: Callable[[Candidate], tuple[float, float]] = lambda c: (0.0, 0.0)
-    """Its rounding in the user's own coordinates: that of the unknowns, and that of the constants."""
+    rounding: Callable[[Candidate], tuple[float, float]] | None = None
+    """If the inclusion is reframed, its rounding as the user wrote it: that of the unknowns, and of the constants."""
     broken: Callable[[Candidate, float], object] = lambda c, tol: None
     """A constraint that the inclusion holds only through a multiplier, and that misses this tolerance."""
 
@@ -106,7 +106,9 @@ class Audit:
         if finding.fault or self.witness is None:
             return finding
         apart = abs(self.witness.value(c) - objective)
-        rounding, of_data = self.witness.rounding(c)
+        rounding, of_data = self.witness.rounding(c) if self.witness.rounding else (0.0, 0.0)
+        if finding.zero is not None and self.witness.rounding and case.data_rounding > _DIGITS * max(rounding, of_data):
+            return Finding(1.0, "rounding")  # it is the new origin that makes the value look like nothing
         allowance = MARGIN * self.tol * abs(objective) + _ROUNDING * of_data  # no value is more exact than its data
         if finding.zero is None and rounding > _ROUNDING * allowance:
             return Finding(_ratio(rounding, abs(objective)), "rounding")

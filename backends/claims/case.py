@@ -13,6 +13,7 @@ from ...runtime.caching import cached_property
 from . import bound
 from .challenge import NOISE, Challenge
 from .curvatures import curvatures
+from .rays import across_rays
 from .terms import Terms
 from .units import units
 from .zero import natural_value
@@ -186,7 +187,7 @@ class Case:
         smooth = curvatures(terms, x, lengths, down, up)
         noise = NOISE**2 * self._forces + sum((EPS * H.diagonal * x) ** 2 for H in smooth)
         ridge = x.size * noise / allowance
-        challenge, work = Challenge(terms.map, down, up, ridge, smooth), self.work
+        challenge, work = Challenge(across_rays(terms, self.pivot), down, up, ridge, smooth), self.work
         if not challenge.can_factor(work) and terms.has_nearly_parallel_columns:
             work *= _SUSPECT
         gain = challenge.run(r, allowance, work)
