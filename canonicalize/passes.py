@@ -61,22 +61,22 @@ class Passes:
         if form is None:
             return model
         unscaled = replace(form, scale=False)
-        if (assignment := framing.kept.get((unscaled, asked.feasibility))) is None:
+        if (assignment := framing.assignments.get((unscaled, asked.feasibility))) is None:
             model = model.feasibility if asked.feasibility else model
             if (assignment := dualize(model, unscaled)) is None:
                 framed = framing.condition(model)
                 framed.classified = framed.classified or classify(framed.terms, framed.layout)
                 merged = merge(framed, framed.classified, unscaled)
                 assignment = framing.seen_from(model, assign(merged))
-            framing.kept[unscaled, asked.feasibility] = assignment
-        framing.kept[form, asked.feasibility] = scale(assignment, form) if form.scale else assignment
+            framing.assignments[unscaled, asked.feasibility] = assignment
+        framing.assignments[form, asked.feasibility] = scale(assignment, form) if form.scale else assignment
         return model
 
     def model(self, mode: Mode, asked: Asked) -> Model:
         return self._run(mode, None, asked)
 
     def assignment(self, form: Form, asked: Asked) -> Assignment:
-        kept = (asked.framing or self._unframed).kept
+        kept = (asked.framing or self._unframed).assignments
         if (form, asked.feasibility) not in kept:
             asked.checkpoint()
             self._run(mode_for(form, asked.feasibility), form, asked)

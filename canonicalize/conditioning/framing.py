@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...operators.arrays import Array, Matrix
+from ...operators.form import Form
 from ...operators.vectors import EPS, norm
+from ...runtime.caching import cached_property
 from ..assign import Assignment
 from ..model import Model, Point
 from .cones import balancings
@@ -41,38 +43,33 @@ class Framing:
     iterate: tuple[int, Array, float] | None = None
     """A model's key, a point of it and the objective's size there, from which units are taken."""
     cones: dict[int, dict[int, Matrix]] = field(default_factory=dict)
-    kept: dict[Any, Any] = field(default_factory=dict, init=False)
-    """What has been worked out in these frames."""
+    assignments: dict[tuple[Form, bool], Assignment] = field(default_factory=dict, init=False)
+    """Those made in these frames, by their form and by whether they leave out the objective."""
+    _views: dict[int, "View"] = field(default_factory=dict, init=False)
 
     @staticmethod
     def takes(model: Model) -> bool:
         return model.is_optimization and not model.products and bool(model.terms)
 
-    def framed(self, model: Model) -> tuple[Rows, Frame, Model]:
-        """The model's rows, its frame, and the model in that frame."""
-        if id(model) not in self.kept:
-            rows, key = Rows(model), id(model.columns)
-            origin = self.origins.get(key, np.pad(self.origin, (0, rows.size - self.origin.size)))
-            frame = Frame(origin, self.basis, self.cones.get(key, {}))
-            if self.iterate is not None:
-                known, x, value = self.iterate
-                x = x if known == key else np.concatenate([x[: self.own], origin[self.own :]])
-                frame = replace(frame, units=units(Rows(frame.applied(rows)), frame.inward(x), value))
-            self.kept[id(model)] = rows, frame, frame.applied(rows) if self.changes else model
-        return self.kept[id(model)]
+    def _view(self, model: Model) -> "View":
+        if id(model) not in self._views:
+            self._views[id(model)] = View(self, model)
+        return self._views[id(model)]
 
     def condition(self, model: Model) -> Model:
         """The model in its frame."""
-        return self.framed(model)[2] if self.changes and self.takes(model) else model
+        return self._view(model).framed if self.changes and self.takes(model) else model
 
     def seen_from(self, model: Model, assignment: Assignment) -> Assignment:
         """An assignment of `condition(model)` as one of the model."""
-        return Framed(assignment, *self.framed(model)[:2]) if self.changes and self.takes(model) else assignment
+        if not (self.changes and self.takes(model)):
+            return assignment
+        return Framed(assignment, (view := self._view(model)).rows, view.frame)
 
     def rounding(self, model: Model, point: Point) -> tuple[float, float]:
         """How far the value moves when each row is off by the last bit of its unknowns, and of its constant."""
         duals = np.concatenate([point.duals[term.slots] for term in model.terms])
-        rows = self.framed(model)[0]
+        rows = self._view(model).rows
         return EPS * norm(duals * rows.sizes(point.x)), EPS * norm(duals * rows.levels)
 
     def _next(self, reason: str, **changes: Any) -> "Framing":
@@ -80,22 +77,18 @@ class Framing:
 
     def from_data(self, model: Model, work: float, eager: bool) -> "Framing | None":
         """With what the data call for. Unless it is `eager`, only a clear and cheap case is taken."""
-        if self.changes >= _MOST_CHANGES:
+        if self.changes >= _MOST_CHANGES or self.basis is not None or eager in (view := self._view(model)).searches:
             return None
-        rows = self.framed(model)[0]
-        if self.basis is None and (id(model), eager) not in self.kept:
-            self.kept[id(model), eager] = basis = whitened(rows, self.own, _LEAST_WORK + work, eager)
-            if basis is not None:
-                return self._next("nearly dependent columns are now set apart", basis=basis)
-        return None
+        view.searches.add(eager)
+        basis = whitened(view.rows, self.own, _LEAST_WORK + work, eager)
+        return None if basis is None else self._next("nearly dependent columns are now set apart", basis=basis)
 
     def from_point(self, model: Model, x: Array, value: float, eager: bool) -> "Framing | None":
         """With what an iterate x of the model calls for, at which the objective has this size."""
         if self.changes >= _MOST_CHANGES or not np.isfinite(x).all():
             return None
-        rows, frame, _ = self.framed(model)
-        last, frame, key = frame.units, replace(frame, units=None), id(model.columns)
-        rows, z = Rows(frame.applied(rows)) if self.changes else rows, frame.inward(x)
+        view, key = self._view(model), id(model.columns)
+        rows, frame, last, z = view.unitless_rows, view.unitless, view.frame.units, view.unitless.inward(x)
         changes: dict[str, Any] = {}
         reasons = []
         new = units(rows, z, value) if eager else None
@@ -116,3 +109,34 @@ class Framing:
             changes["iterate"] = key, x, value
             reasons.append("the unknowns now have units that fit the point")
         return self._next(", and ".join(reasons), **changes) if changes else None
+
+
+class View:
+    """One model in a framing. Each part is worked out when it is first needed, and once."""
+
+    def __init__(self, framing: Framing, model: Model) -> None:
+        self.rows, key = Rows(model), id(model.columns)
+        origin = framing.origins.get(key, np.pad(framing.origin, (0, self.rows.size - framing.origin.size)))
+        self.unitless = Frame(origin, framing.basis, framing.cones.get(key, {}))
+        """The frame but for its units, which are chosen in it."""
+        self.searches: set[bool] = set()
+        """The searches for nearly dependent columns that have been made, by whether they were eager."""
+        self._is_changed, self._iterate = framing.changes > 0, None
+        if framing.iterate is not None:
+            known, x, value = framing.iterate
+            self._iterate = x if known == key else np.concatenate([x[: framing.own], origin[framing.own :]]), value
+
+    @cached_property
+    def unitless_rows(self) -> Rows:
+        return Rows(self.unitless.applied(self.rows)) if self._is_changed else self.rows
+
+    @cached_property
+    def frame(self) -> Frame:
+        if self._iterate is None:
+            return self.unitless
+        x, value = self._iterate
+        return replace(self.unitless, units=units(self.unitless_rows, self.unitless.inward(x), value))
+
+    @cached_property
+    def framed(self) -> Model:
+        return self.unitless_rows.model if self.frame is self.unitless else self.frame.applied(self.rows)

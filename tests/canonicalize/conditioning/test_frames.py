@@ -6,7 +6,7 @@ from twin_models import flat, reference, twins
 
 from resolvent.canonicalize.conditioning import Framing
 from resolvent.canonicalize.conditioning.frame import Frame
-from resolvent.canonicalize.conditioning.rows import Rows
+from resolvent.canonicalize.conditioning.framing import View
 from resolvent.canonicalize.conditioning.whitening import Basis
 from resolvent.operators.functions import Cone, Eigenvalues
 from resolvent.solving.stages.source import ModelSource
@@ -34,18 +34,17 @@ def random_frame(rows, own, changes):
 
 def hold_in_frame(monkeypatch, changes):
     """Make every solve start in a random frame, and stay there. Return the list of the frames that get used."""
-    start, frames = ModelSource.__init__, []
+    start, make_view, frames = ModelSource.__init__, View.__init__, []
 
-    def framed(framing, model):
-        if id(model) not in framing.kept:
-            frames.append(frame := random_frame(rows := Rows(model), framing.own, changes))
-            framing.kept[id(model)] = rows, frame, frame.applied(rows)
-        return framing.kept[id(model)]
+    def view_in_frame(view, framing, model):
+        make_view(view, framing, model)
+        view.frame = random_frame(view.rows, framing.own, changes)
+        frames.append(view.frame)
 
     def start_in_frame(source, canonical, point, feasibility=False, framing=None):
         start(source, canonical, point, feasibility, Framing(canonical.size, changes=1))
 
-    monkeypatch.setattr(Framing, "framed", framed)
+    monkeypatch.setattr(View, "__init__", view_in_frame)
     monkeypatch.setattr(ModelSource, "__init__", start_in_frame)
     monkeypatch.setattr(ModelSource, "reframed", lambda *arguments: None)
     return frames
