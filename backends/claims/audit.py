@@ -18,6 +18,8 @@ _FINEST = 1e-12
 """No constraint is held to a smaller share of its terms than this, which leaves room for rounding."""
 _ROUNDING = 4.0
 """A last bit in every row gives the effect of rounding to within this factor."""
+_FIRST_ORDER = 1e-3
+"""Multipliers price the data's rounding only to first order. If it moves the value by this share, there may be none."""
 _ROOM = 1e3
 """Inequalities that are typically nearer their bounds than one part in this many share a large level."""
 _KNOWN = 10.0
@@ -109,6 +111,8 @@ class Audit:
         rounding, of_data = self.witness.rounding(c) if self.witness.rounding else (0.0, 0.0)
         if finding.zero is not None and self.witness.rounding and case.data_rounding > _DIGITS * max(rounding, of_data):
             return Finding(1.0, "rounding")  # it is the new origin that makes the value look like nothing
+        if finding.zero is None and of_data > _FIRST_ORDER * abs(objective):
+            return Finding(_ratio(of_data, abs(objective)), "rounding")
         allowance = MARGIN * self.tol * abs(objective) + _ROUNDING * of_data  # no value is more exact than its data
         if finding.zero is None and rounding > _ROUNDING * allowance:
             return Finding(_ratio(rounding, abs(objective)), "rounding")

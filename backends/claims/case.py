@@ -8,9 +8,11 @@ import numpy as np
 from ...operators.arrays import Array
 from ...operators.functions import Function, Inverse, Separable
 from ...operators.inclusion import Candidate
+from ...operators.linear import Stack
 from ...operators.vectors import EPS, dot, largest, norm
 from ...runtime.caching import cached_property
 from . import bound
+from .budgets import budget_rows
 from .challenge import NOISE, Challenge
 from .curvatures import curvatures
 from .rays import across_rays
@@ -181,19 +183,33 @@ class Case:
             return 0.0
         if not allowance:
             return np.inf
-        near = _NEAREST * np.maximum(self.sizes, self.floors) + 1e-150
+        near = _NEAREST * np.maximum(self.sizes, self._floors_at(allowance)) + 1e-150
         lengths = np.maximum(np.abs(x), self.lengths)
         down, up = terms.h.stiffness(self.v, self.s, near, allowance)
         smooth = curvatures(terms, x, lengths, down, up)
         noise = NOISE**2 * self._forces + sum((EPS * H.diagonal * x) ** 2 for H in smooth)
         ridge = x.size * noise / allowance
-        challenge, work = Challenge(across_rays(terms, self.pivot), down, up, ridge, smooth), self.work
+        maps = across_rays(terms, self.pivot)
+        for totals, falling, rising in budget_rows(terms, self.v, self.s, near, allowance):
+            maps, down, up = [*maps, totals], np.append(down, falling), np.append(up, rising)
+        challenge, work = Challenge(Stack(maps), down, up, ridge, smooth), self.work
         if not challenge.can_factor(work) and terms.has_nearly_parallel_columns:
             work *= _SUSPECT
         gain = challenge.run(r, allowance, work)
         # Doubling: scaling a cone or a norm meets no curvature, whatever the model says.
-        doubling = abs(dot(gain.change, self.pivot)) + abs(dot(gain.remainder - ridge * gain.direction, x))
+        doubling = abs(dot(gain.change[: self.v.size], self.pivot))
+        doubling += abs(dot(gain.remainder - ridge * gain.direction, x))
         return gain.amount + min(abs(dot(r, x)), doubling) + self._unopposed()
+
+    def _floors_at(self, allowance: float) -> Array:
+        """The floors, where no unknown of a cone is shorter than the move that its slopes price at the allowance.
+
+        Near a cone's edge, as for t ≥ |x|³ at zero, so slight a move of one entry makes much room for another.
+        """
+        if not self.terms.grouped.any():
+            return self.floors
+        cheap = np.where(self._forces > 0, np.minimum(allowance / np.sqrt(self._forces), self.longest), 0.0)
+        return np.maximum(self.floors, self.terms.sizes(cheap) * self.terms.grouped)
 
     def _unopposed(self) -> float:
         """The price of slopes that nothing balances. The model's obstacles may hold them only because x is tiny."""

@@ -2,10 +2,12 @@
 
 A direction with an error ε excludes only the points within about 1 / ε, and a solution may be further out. So its
 error must be tiny in each entry, relative to that entry's own parts, and a small relative change of the direction
-must remove the error altogether. Neither test depends on units.
+must remove the error altogether. Its value is held against all that it combines, so that a huge part which adds up to
+nothing, such as a redundant equality, lends no credit to a tiny part. No test depends on units.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ...operators.fields import Gradient
 from ...operators.functions import Blocks
 from ...operators.inclusion import Candidate, Inclusion
 from ...operators.linear import Diagonal, Stack
+from ...operators.linear.lengths import carried_sizes
 from ...operators.vectors import dot, largest
 from .challenge import NOISE, Challenge, Gain
 from .terms import Terms
@@ -103,7 +106,7 @@ def infeasibility(problem: Inclusion, y: Array) -> Candidate | None:
             return None
         # Data that should be zero and are not, such as 1e-17 beside 1, prove nothing.
         terms, duals = Terms.of(problem), np.abs(np.concatenate([u, s]))
-        parts = abs(on_rows) + abs(on_columns) + dot(duals, terms.levels[: duals.size])
+        parts = abs(on_rows) + abs(on_columns) + dot(duals, terms.scales[: duals.size])
         margin = -(value + 2 * dot(duals, terms.noise[: duals.size])) / parts
         whole, sizes = Stack([Diagonal(B.size), A]), np.concatenate([B.spread(np.abs(u)), sizes])
         overall = largest(pulled - u) / (data.row_norm * largest(s) + 1e-300)
@@ -126,6 +129,11 @@ def descent_ray(problem: Inclusion, d: Array) -> Candidate | None:
 
     row_norms = np.sqrt(M.squares(np.ones(n)))
 
+    @cache
+    def prices() -> Array:
+        """What the rows pass on to each unknown from the costs of the others."""
+        return carried_sizes(M.T, B.parts(np.zeros(n)) + np.sqrt(M.squares_adjoint(h.parts(np.zeros(h.size)) ** 2)))
+
     def attempt(d: Array) -> _Trial | None:
         d, slope = B.recession(d)
         if not d.any():
@@ -134,6 +142,7 @@ def descent_ray(problem: Inclusion, d: Array) -> Candidate | None:
         if not (total := slope + more) < 0:
             return None
         costs = B.parts(np.zeros(n)) + np.sqrt(M.squares_adjoint(h.parts(np.zeros(h.size)) ** 2 * (near != 0)))
+        costs = np.where(costs > 0, costs, prices())
         margin = -total / (abs(slope) + abs(more) + dot(np.abs(d), costs))
         sizes = np.concatenate([h.spread(np.abs(near)), B.spread(np.abs(d))])
         overall = largest((image - near) / np.where(row_norms > 0, row_norms, np.inf)) / largest(d)

@@ -5,7 +5,7 @@ import numpy as np
 from ...operators.arrays import Array
 from ...operators.functions import Cone, Eigenvalues, Monotone, Moved, Tilted
 from ...operators.functions.norms import Homogeneous
-from ...operators.linear import Dense, LinearMap, Stack, dense
+from ...operators.linear import Dense, Diagonal, LinearMap, dense
 from .terms import Terms
 
 _FARTHEST = 1e6
@@ -20,8 +20,8 @@ def _is_straight_along_rays(f: Monotone) -> bool:
     return isinstance(f, Cone | Homogeneous) or (isinstance(f, Eigenvalues) and f.is_psd_cone)
 
 
-def across_rays(terms: Terms, pivot: Array) -> Stack:
-    """The terms' map, less the part of each cone's or norm's move that only scales its argument."""
+def across_rays(terms: Terms, pivot: Array) -> list[LinearMap]:
+    """The terms' maps, less the part of each cone's or norm's move that only scales its argument."""
     parts: list[LinearMap] = []
     for rows, M, h in terms.parts:
         straight = [block for block in h if _is_straight_along_rays(block.operator)]
@@ -37,4 +37,4 @@ def across_rays(terms: Terms, pivot: Array) -> Stack:
             groups = groups - (1 - 1 / _FARTHEST) * rays @ (rays.mT @ groups)
             matrix[block.where] = groups.reshape(-1, M.shape[1])
         parts.append(Dense(matrix))
-    return Stack(parts) if parts else terms.map
+    return parts or [Diagonal(0)]

@@ -11,7 +11,7 @@ from ...operators.functions.norms import Ball
 from ...operators.inclusion import FACTORS, Candidate, Inclusion
 from ...operators.linear import Diagonal, LinearMap, Selection, Stack
 from ...operators.linear.dependence import nearly_parallel
-from ...operators.linear.lengths import carried_lengths
+from ...operators.linear.lengths import carried_lengths, carried_sizes
 from ...runtime.caching import cached_property
 from .units import noise_level, units
 
@@ -67,9 +67,8 @@ class Terms:
     def _constants(self) -> tuple[Array, Array]:
         levels, tiny = self._all_levels, self.tiny
         if tiny.any():
-            lengths = carried_lengths(self.map, levels * ~tiny)
-            beside = self.sizes(np.where(lengths < np.inf, lengths, 0.0))
-            tiny = tiny & ((levels <= _NOISE * beside) | (self.sizes(np.ones(lengths.size)) == 0))
+            beside = carried_sizes(self.map, levels * ~tiny)
+            tiny = tiny & ((levels <= _NOISE * beside) | (self.sizes(np.ones(self.problem.size)) == 0))
         return levels * ~tiny, levels * tiny
 
     @property
@@ -81,6 +80,19 @@ class Terms:
     def noise(self) -> Array:
         """The constants that are the rounding error of a zero: tiny in themselves, and beside their row's unknowns."""
         return self._constants[1]
+
+    @cached_property
+    def scales(self) -> Array:
+        """The size of each row that the data suggest: its constant, or else what the others' make of its unknowns."""
+        return np.where(self.levels > 0, self.levels, carried_sizes(self.map, self.levels))
+
+    @cached_property
+    def grouped(self) -> Mask:
+        """The rows that a cone or a norm ties to others."""
+        found = np.zeros(self.h.size, dtype=bool)
+        for block in self.h:
+            found[block.where] = block.operator.width > 1
+        return found
 
     @cached_property
     def has_nearly_parallel_columns(self) -> bool:

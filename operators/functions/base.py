@@ -118,7 +118,7 @@ class Monotone(ABC):
         nearer than `near`. Without more knowledge, a group bends as a norm or a cone does: by |s| / |v|.
         """
         energy = np.abs(s * v).reshape(-1, self.width).sum(axis=1)
-        length = np.maximum(self.spread(np.abs(v)), near)
+        length = np.maximum(self.spread(np.maximum(np.abs(v), near)), near)
         bend = np.repeat(np.maximum(energy, allowance), self.width) / (self.width * length**2)
         return bend, bend
 

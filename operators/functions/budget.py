@@ -7,6 +7,7 @@ import numpy as np
 from ...runtime.caching import cached_property
 from ...runtime.jit import exact_kernel
 from ..arrays import Array, Indices
+from ..vectors import EPS
 from .base import Function, Sizes
 from .separable import Separable
 
@@ -82,9 +83,30 @@ class Budget(Function):
         scale = self.totals(np.abs(self.a))
         return [*places, self.lower / scale, self.upper / scale], slopes
 
+    @cached_property
+    def _ends(self) -> Separable:
+        """The constraints, as a function of the totals."""
+        return Separable(self.lower.size, lower=self.lower, upper=self.upper)
+
     def levels(self) -> Array:
-        ends = Separable(self.lower.size, lower=self.lower, upper=self.upper).levels()
-        return self.repeated(ends / np.diff(self.starts)) / np.abs(self.a)
+        return self.repeated(self._ends.levels() / np.diff(self.starts)) / np.abs(self.a)
+
+    def _multipliers_in(self, v: Array, s: Array, near: Array) -> Array:
+        """The rows' multipliers in a slope s at v. They show in the entries that are far from a bound or a corner."""
+        f = self.inner
+        room, spare = np.minimum(np.minimum(v - f.lower, f.upper - v), np.abs(v) + near), s - f.gradient(v)
+        if f.has_kink:
+            room, spare = np.minimum(room, np.abs(v - f.corner)), spare - np.where(v > f.corner, f.right, f.left)
+        weighted = self.a * np.maximum(room, EPS * near) ** 2
+        return self.totals(weighted * spare) / np.maximum(self.totals(weighted * self.a), 1e-300)
+
+    def stiffness(self, v: Array, s: Array, near: Array, allowance: float) -> tuple[Array, Array]:
+        """That of the entries. The totals have their own."""
+        return self.inner.stiffness(v, s - self.a * self.repeated(self._multipliers_in(v, s, near)), near, allowance)
+
+    def stiffness_of_totals(self, v: Array, s: Array, near: Array, allowance: float) -> tuple[Array, Array]:
+        nearest = np.sqrt(self.totals((self.a * near) ** 2)) + 1e-150
+        return self._ends.stiffness(self.totals(self.a * v), self._multipliers_in(v, s, near), nearest, allowance)
 
     def support_multipliers(self, y: Array) -> Array:
         """The rows' multipliers at the point of the domain that is farthest along y."""
@@ -96,8 +118,7 @@ class Budget(Function):
 
     def support(self, y: Array) -> tuple[Array, float]:
         # Any multipliers give an upper bound, and that is all a certificate needs.
-        ends = Separable(self.lower.size, lower=self.lower, upper=self.upper)
-        nu, rows = ends.support(self._covering(y, self.support_multipliers(y)))
+        nu, rows = self._ends.support(self._covering(y, self.support_multipliers(y)))
         along = self.a * self.repeated(nu)
         rest, box = self.inner.support(y - along)
         return np.where(rest == y - along, y, along + rest), rows + box

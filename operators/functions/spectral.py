@@ -277,6 +277,10 @@ class SymmetricMatrices(Cone):
         V = v.reshape(-1, self.order, self.order)
         out[:] = ((V + V.mT) / 2).ravel()
 
+    def spread(self, sizes: Array) -> Array:
+        S = sizes.reshape(-1, self.order, self.order)  # each pair of mirror images is a constraint of its own
+        return np.maximum(S, S.mT).ravel()
+
     def outside(self, v: Array, slack: Array) -> Mask:
         return _is_skewed(*(part.reshape(-1, self.order, self.order) for part in (v, slack)))
 

@@ -37,3 +37,9 @@ def carried_lengths(M: LinearMap, scales: Array, implied: Callable[[Array], Arra
         if not scales.any():
             break
     return lengths
+
+
+def carried_sizes(M: LinearMap, scales: Array) -> Array:
+    """The size of each row's summands when the columns have their carried lengths; zero where none has one."""
+    lengths = carried_lengths(M, scales)
+    return np.sqrt(M.squares(np.where(lengths < np.inf, lengths, 0.0) ** 2))

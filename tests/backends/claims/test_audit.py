@@ -9,6 +9,7 @@ from resolvent.backends.claims.certificates import descent_ray, infeasibility
 from resolvent.operators import functions as F
 from resolvent.operators.fields import Gradient
 from resolvent.operators.functions.scalar import NegLog
+from resolvent.operators.functions.spectral import SymmetricMatrices
 from resolvent.operators.linear import Dense
 
 RNG = np.random.default_rng(12)
@@ -139,3 +140,55 @@ def test_a_ray_between_nearly_parallel_rows_is_refused(tilt, is_ray):
     B, C = blocks(F.Separable(2, c=np.array([-1.0, 0]))), blocks(F.Separable(2, upper=1.0))
     problem = rv.Inclusion(None, B, np.array([[1, -1], [-1, 1 + tilt]]), C)
     assert (descent_ray(problem, np.ones(2)) is not None) == is_ray
+
+
+@pytest.mark.parametrize("share", [1e-9, 1e-13, 1e-16])
+def test_a_redundant_equality_lends_no_credit_to_a_certificate(share):
+    """x₀ = x₁ is written twice, and x₀ + x₁ = 1 holds at (½, ½). The first two duals cancel, and prove nothing."""
+    ends = np.array([0, 0, 1.0])
+    C = blocks(F.Separable(3, lower=ends, upper=ends))
+    problem = rv.Inclusion(None, None, np.array([[1.0, -1], [1, -1], [1, 1]]), C)
+    assert infeasibility(problem, np.array([1, -1, -share])) is None
+
+
+@pytest.mark.parametrize("share", [1e-9, 1e-13])
+def test_one_pair_of_a_symmetric_matrix_excuses_no_error_in_another(share):
+    """X is symmetric with X₀₁ = X₁₀ once more, and X₂₂ = 1."""
+    rows, ends = np.zeros((2, 9)), np.array([0, 1.0])
+    rows[0, [1, 3]], rows[1, 8] = (1, -1), 1
+    C = blocks(F.Separable(2, lower=ends, upper=ends), SymmetricMatrices(1, 3))
+    problem = rv.Inclusion(None, None, np.vstack([rows, np.eye(9)]), C)
+    assert infeasibility(problem, np.r_[1, -share, -rows[0]]) is None
+
+
+@pytest.mark.parametrize("share", [1e-9, 1e-13, 1e-16])
+def test_a_free_direction_lends_no_credit_to_a_ray(share):
+    """Maximise x₂ with x₂ ≤ x₀ - x₁ ≤ 1. The move (1, 1, 0) changes nothing."""
+    B, C = blocks(F.Separable(3, c=np.array([0, 0, -1.0]))), blocks(F.Separable(2, upper=np.array([0, 1.0])))
+    problem = rv.Inclusion(None, B, np.array([[-1.0, 1, 1], [1, -1, 0]]), C)
+    assert descent_ray(problem, np.array([1, 1, share])) is None
+
+
+def test_a_budget_is_flat_along_its_total():
+    """Minimise (1e-7 x₀ - 1)² + (x₂ - 1)² with x₀ + x₁ = 1. The optimum is zero, at x₀ = 1e7."""
+    squares = F.Separable(2, q=np.array([2e-14, 0]), centre=np.array([1e7, 0]))
+    budget = F.Budget(squares, np.ones(2), np.array([0, 2]), np.ones(1), np.ones(1))
+    problem = rv.Inclusion(B=blocks(budget, F.Separable(1, q=2.0, centre=1.0)))
+    assert audit(problem, [0.5, 0.5, 1], [-2e-7, 0, 0]).fault == "gain"
+
+
+def test_a_cone_is_soft_where_a_slight_move_of_one_entry_makes_room_for_another():
+    """Minimise t + (y - 1)² + (z - 1)² with t ≥ |y|³, where y = 1e-7 x₁ and z = x₁ + x₂."""
+    cone = F.moved(F.PowerCone(np.array([1 / 3]), 3), 1.0, np.array([0, 1.0, 0]))
+    K, A = np.array([[0, 1e-7, 0], [0, 1, 1]]), np.array([[1, 0, 0], [0, 0, 0], [0, 1e-7, 0]])
+    B = blocks(F.Separable(3, c=np.array([1.0, 0, 0])))
+    problem = rv.Inclusion(least_squares(K, np.ones(2)).F, B, A, blocks(cone))
+    assert audit(problem, [0, 0, 1], [1, 0, 0], [0, 0, 0], [-1, 0, 0]).fault == "gain"
+
+
+@pytest.mark.parametrize(("share", "fault"), [(1e-5, None), (0.1, "rounding")])
+def test_the_rounding_of_the_data_excuses_only_a_small_error(share, fault):
+    A = np.column_stack([TIMES, np.ones(40)])
+    x, (least,) = np.linalg.lstsq(A, READINGS)[:2]
+    witness = Witness(lambda c: least * (1 + share), rounding=lambda c: (share * least, share * least))
+    assert audit(least_squares(A, READINGS), x, witness=witness).fault == fault
