@@ -17,6 +17,7 @@ from ..claims.audit import Audit, Finding, Witness
 from ..claims.certificates import descent_ray, infeasibility
 from ..claims.patience import Patience
 from ..claims.stopping import UNKNOWN, Residuals, StoppingTest, Verdict
+from ..claims.terms import Terms
 from .backend import Backend, Interim, Start
 from .counting import counted
 from .trail import Trail
@@ -155,6 +156,8 @@ class _Run:
             return "numerical_error"
         self.outcome.latest = simple
         self.outcome.trail.see(k, simple, verdict)
+        if self.method.every_step:
+            self.outcome.trail.see_newton_step(k, simple, verdict, driver.tol)
         verdict, status = self._judge(simple, verdict, k)
         record = Record(
             driver.iterations,
@@ -208,8 +211,10 @@ class _Run:
         return "reframed" if is_due and self.counsel.reframe() else None
 
     def _accept_zero(self) -> str:
-        """Nearly dependent columns can make an optimum look like zero, so they are sought first."""
-        return "reframed" if self.counsel.reframe() else "optimal"
+        """Nearly parallel columns can make an optimum look like zero, so they are set apart first."""
+        is_refused = self.outcome.finding is not None and self.outcome.finding.fault is not None
+        is_doubtful = is_refused or Terms.of(self.problem.flattened).has_nearly_parallel_columns
+        return "reframed" if is_doubtful and self.counsel.reframe() else "optimal"
 
     def _keep(self, candidate: Candidate, verdict: Verdict, converged: bool, evidence: str) -> None:
         outcome, worst = self.outcome, verdict.residuals.worst
@@ -256,6 +261,8 @@ class _Run:
     def _runs_away(self, x: Array, k: int, remaining: float) -> bool:
         """Whether the point has grown far since it looked nearly optimal, and comes no nearer a solution."""
         marks = self.outcome.trail.marks
+        if self.outcome.trail.leads_nowhere and not self.patience.is_waiting:
+            return True
         if k < _LONG_RUN or not marks or remaining < _HOPELESS * k or self.method.epsilon is not None:
             return False
         if self.outcome.finding is not None and self.outcome.finding.fault == "residual":

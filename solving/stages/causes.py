@@ -21,6 +21,8 @@ _AMONG = 0.1
 
 def runaway(source: Source, form: Form, outcome: Outcome, tol: float) -> str | None:
     """A sentence on what grows without end, if the run gives a sign that there is no solution."""
+    if (drift := outcome.trail.drift) is not None and (sign := _growth(source, form, *drift, _SINCE_FIRST)):
+        return sign
     late = outcome.point if outcome.latest is None or outcome.latest.ray else outcome.latest
     if not outcome.trail.marks or late is None:
         return None
