@@ -70,7 +70,9 @@ class Framing:
         """How far the value moves when each row is off by the last bit of its unknowns, and of its constant."""
         duals = np.concatenate([point.duals[term.slots] for term in model.terms])
         rows = self._view(model).rows
-        return EPS * norm(duals * rows.sizes(point.x)), EPS * norm(duals * rows.levels)
+        sizes = rows.sizes(point.x)
+        constants = np.minimum(rows.levels, np.maximum(sizes, np.abs(rows.offset)))  # a far bound is not at work
+        return EPS * norm(duals * sizes), EPS * norm(duals * constants)
 
     def _next(self, reason: str, **changes: Any) -> "Framing":
         return replace(self, changes=self.changes + 1, reason=reason, **changes)
