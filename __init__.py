@@ -8,13 +8,18 @@ from .backends.methods.registry import methods, register
 from .modeling import Expression, atoms
 from .modeling.atoms import *  # noqa: F403
 from .modeling.atoms.custom import CustomFunction
-from .modeling.cones import PSD, SOC, ExpCone, PowCone3D, RotatedSOC
-from .modeling.constraints import Constraint, NonNeg, Zero
-from .modeling.leaves import Constant, Parameter, Variable
+from .modeling.cones import PSD, SOC, ExpCone, PowCone3D, PowConeND, RotatedSOC
+from .modeling.constraints import Constraint, NonNeg, NonPos, Zero
+from .modeling.leaves import CallbackParam, Constant, Parameter, Variable
 from .modeling.objectives import Maximize, Minimize, MinMax, VariationalInequality
-from .operators.errors import ConvergenceWarning, DCPError, MethodError, MonotonicityWarning
+from .operators import errors as error
+from .operators.errors import ConvergenceWarning, CvxpyWarning, DCPError, MethodError, MonotonicityWarning, SolverError
 from .operators.form import Form
 from .operators.inclusion import Candidate, Inclusion
+from .solving.habits import settings
+from .solving.habits.keywords import installed_solvers
+from .solving.habits.names import NOT_OFFERED as _NOT_OFFERED
+from .solving.habits.settings import *  # noqa: F403
 from .solving.problem import Problem
 from .solving.raw import solve_inclusion
 from .solving.reports.progress import Progress
@@ -46,7 +51,8 @@ def __getattr__(name: str) -> Any:
     if name == "graphs":
         return importlib.import_module(".modeling.graphs", __name__)
     if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        reason = f". CVXPY's {name} is not offered: {_NOT_OFFERED[name]}." if name in _NOT_OFFERED else ""
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}{reason}")
     return getattr(importlib.import_module(_LAZY[name], __name__), name)
 
 
@@ -56,15 +62,11 @@ def __dir__() -> list[str]:
 
 __version__ = "0.1.0"
 
-OPTIMAL, INFEASIBLE, UNBOUNDED = "optimal", "infeasible", "unbounded"
-
 __all__ = [
-    "INFEASIBLE",
-    "OPTIMAL",
     "PSD",
     "SOC",
-    "UNBOUNDED",
     "Backend",
+    "CallbackParam",
     "Candidate",
     "Certificate",
     "Comparison",
@@ -73,6 +75,7 @@ __all__ = [
     "ConvergenceWarning",
     "CustomFunction",
     "CvxpySolver",
+    "CvxpyWarning",
     "DCPError",
     "ExpCone",
     "Expression",
@@ -84,25 +87,32 @@ __all__ = [
     "Minimize",
     "MonotonicityWarning",
     "NonNeg",
+    "NonPos",
     "Parameter",
     "PowCone3D",
+    "PowConeND",
     "Problem",
     "Progress",
     "Result",
     "RotatedSOC",
+    "SolverError",
     "Start",
     "Variable",
     "VariationalInequality",
     "Zero",
     "compare",
+    "error",
     "from_cvxpy",
     "graphs",
+    "installed_solvers",
     "methods",
     "read",
     "register",
     "register_with_cvxpy",
+    "settings",
     "solve_inclusion",
     "to_cvxpy",
     "write",
 ]  # fmt: skip
 __all__ += atoms.__all__
+__all__ += settings.__all__

@@ -102,7 +102,8 @@ def _implied(variable: Variable) -> list[Constraint]:
     lower, upper = variable.bounds or (None, None)
     implied += [variable >= lower] if isinstance(lower, Expression) else []
     implied += [variable <= upper] if isinstance(upper, Expression) else []
-    implied += [PSD(variable if variable.PSD else -variable)] if variable.PSD or variable.NSD else []
+    matrix = variable if variable.owner is None else variable.owner
+    implied += [PSD(matrix if matrix.PSD else -matrix)] if matrix.PSD or matrix.NSD else []
     return implied
 
 
@@ -113,6 +114,6 @@ class _Attributes:
         self.variable = variable
 
     def __str__(self) -> str:
-        v = self.variable
+        v = self.variable if self.variable.owner is None else self.variable.owner
         rule = "PSD" if v.PSD else "NSD" if v.NSD else "bounds" if v.bounds else "nonneg" if v.nonneg else "nonpos"
         return f"{v} ({rule})"

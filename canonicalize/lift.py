@@ -90,7 +90,7 @@ class _Lifter:
     def _add_atom(self, atom: Atom, weights: Numbers) -> Expression | None:
         """Add the atom as a term, or return the bound that stands in for it."""
         recorder, piece = self.recorder, atom.piece(self.flat.values)
-        if piece is None or (self.mode == "cones" and atom.conic and not atom.is_quadratic):
+        if piece is None or (self.mode == "cones" and atom.conic and not atom.is_square):
             lifted = atom.epigraph(self.flat.values)
             assert lifted is not None
             for constraint in lifted[1]:

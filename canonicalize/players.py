@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..modeling.arithmetic import MatMul, Multiply, Product
+from ..modeling.arithmetic import MatMul, Multiply, Product, multiply
 from ..modeling.arrangement import Gather, spread
 from ..modeling.constraints import Constraint, Inequality
 from ..modeling.expression import Expression
@@ -79,7 +79,7 @@ class Players:
         if not other.is_affine():
             self._check_curved(node, affine, other, self._sign(affine) * slope_of(Constant(W)), side)
         if isinstance(node, Multiply):
-            return W * spread(affine, node.shape), other, side
+            return multiply(W, spread(affine, node.shape)), other, side
         assert isinstance(node, MatMul)
         rows, inner, columns = math.prod(left.shape[:-1]), left.shape[-1], math.prod(right.shape[1:])
         W = W.reshape(rows, columns)

@@ -71,7 +71,7 @@ class Recorder:
         family, parameters, affine = piece.family, piece.parameters, self.affine(piece.argument)
         first = self.sources.size
         if family.build in (semidefinite, *OF_EIGENVALUES) and self._is_symmetric_variable(affine):
-            family = family._replace(options=(True,))
+            family = family._replace(options=(True, *family.options[1:]))
         if not (weights.all() if isinstance(weights, np.ndarray) else weights):
             # A term with weight zero still restricts its argument to its domain, as in CVXPY.
             each = np.broadcast_to(weights, affine.size // family.width)

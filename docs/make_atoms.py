@@ -7,6 +7,7 @@ import numpy as np
 
 import resolvent as rv
 from resolvent.modeling import atoms
+from resolvent.solving.habits.names import REASONS
 
 INTRODUCTION = """\
 # Atoms
@@ -14,7 +15,8 @@ INTRODUCTION = """\
 <!-- Written by docs/make_atoms.py. Change the atoms' docstrings, and run it again. -->
 
 Each atom is a function of `rv`. Where CVXPY has it, the name and the value are the same, except
-[where NumPy wins](language.md#where-numpy-wins).
+[where noted](cvxpy.md#what-differs).
+Which of them take complex arguments is in [the language](language.md#complex-numbers).
 `conv2d` and `inf_conv` are described under [your own pieces](custom.md).
 
 The tables give what the [curvature rules](language.md#curvature-rules) know of each atom: its curvature, its sign, and
@@ -23,14 +25,18 @@ for a nonnegative argument and decreasing for a nonpositive one. An argument tha
 """
 SECTIONS = {
     "Entry by entry": ("elementwise", "piecewise"),
+    "Fits to special functions": ("fitted",),
     "Norms": ("norms", "matrix_norms"),
-    "Reductions": ("reductions",),
+    "Reductions and statistics": ("reductions", "statistics"),
     "Products and quadratics": ("arithmetic", "quadratic"),
-    "Eigenvalues and singular values": ("spectral",),
-    "Infimal convolution": ("custom",),
+    "Eigenvalues and singular values": ("spectral", "quantum"),
+    "Perspective and infimal convolution": ("perspectives", "custom"),
     "Semiconvex penalties": ("semiconvex",),
     "Linear maps": ("affine",),
-    "Shapes": ("shapes",),
+    "Fourier transforms": ("fourier",),
+    "Tensors": ("tensors",),
+    "Shapes and complex parts": ("shapes", "linear"),
+    "Other names of CVXPY's": ("wraps",),
 }
 DATA = np.eye(2)
 # How to try the atoms that do not take just one matrix.
@@ -55,7 +61,7 @@ TRIALS = {
     "quad_form": lambda X: rv.quad_form(X[0], DATA),
     "quad_over_lin": lambda X, Y: rv.quad_over_lin(X, Y[0, 0]),
     "rel_entr": lambda X, Y: rv.rel_entr(X, Y),
-    "reshape": lambda X: rv.reshape(X, 4),
+    "reshape": lambda X: rv.reshape(X, 4, "C"),
     "scalene": lambda X: rv.scalene(X, 1, 2),
     "stack": lambda X: rv.stack([X]),
     "sum_largest": lambda X: rv.sum_largest(X, 2),
@@ -63,10 +69,32 @@ TRIALS = {
     "vdot": lambda X: rv.vdot(DATA, X),
     "vstack": lambda X: rv.vstack([X]),
     "power": lambda X: rv.power(X, 3),
+    "conv": lambda X: rv.conv(DATA[0], X[0]),
+    "cvar": lambda X: rv.cvar(X[0], 0.5),
+    "dotsort": lambda X: rv.dotsort(X, DATA),
+    "einsum": lambda X: rv.einsum("ij,jk", DATA, X),
+    "lambda_sum_largest": lambda X: rv.lambda_sum_largest(X, 2),
+    "lambda_sum_smallest": lambda X: rv.lambda_sum_smallest(X, 2),
+    "moveaxis": lambda X: rv.moveaxis(X, 0, 1),
+    "partial_trace": lambda X: rv.partial_trace(X, (1, 2)),
+    "partial_transpose": lambda X: rv.partial_transpose(X, (1, 2)),
+    "permute_dims": lambda X: rv.permute_dims(X, (1, 0)),
+    "perspective": lambda X: rv.perspective(rv.sum_squares(X), rv.Variable(nonneg=True)),
+    "promote": lambda X: rv.promote(X[0, 0], (2,)),
+    "quantum_cond_entr": lambda X: rv.quantum_cond_entr(X, (1, 2)),
+    "quantum_rel_entr": lambda X, Y: rv.quantum_rel_entr(X, Y),
+    "scalar_product": lambda X: rv.scalar_product(DATA, X),
+    "swapaxes": lambda X: rv.swapaxes(X, 0, 1),
+    "vec_to_upper_tri": lambda X: rv.vec_to_upper_tri(X[0, :1]),
+    "imag": lambda X: rv.imag(1j * X),
 }
 # These were tried with one value of an argument that decides their properties.
 CONDITIONS = {"power": "p = 3", "pnorm": "p ≥ 1", "inf_conv": "h ≥ 0", "quad_form": "P ⪰ 0"}
+CONDITIONS |= {"dotsort": "W ≥ 0", "perspective": "a convex f ≥ 0", "xexp": "x ≥ 0"}
+CONDITIONS |= dict.fromkeys(["conv", "einsum", "scalar_product"], "data ≥ 0")
 CONDITIONS |= dict.fromkeys(["conv2d", "convolve", "kron", "matmul", "multiply", "outer", "vdot"], "data ≥ 0")
+# No trial shows these: the one has no argument of its own, and the other needs a sign.
+MONOTONE = {"perspective": "–", "xexp": "↗"}
 
 
 def monotonicity(trial, count, place):
@@ -90,7 +118,7 @@ def row(name):
     atom, trial = getattr(rv, name), TRIALS.get(name)
     count = len(inspect.signature(trial).parameters) if trial else 1
     trial = trial or atom
-    sample = trial(*(rv.Variable((2, 2)) for _ in range(count)))
+    sample = trial(*(rv.Variable((2, 2), nonneg=name == "xexp") for _ in range(count)))
     parameters = (p.replace(annotation=p.empty) for p in inspect.signature(atom).parameters.values())
     curvature = sample.curvature.lower() if sample.is_dcp() else "neither"
     properties = curvature + {"NONNEGATIVE": ", ≥ 0", "NONPOSITIVE": ", ≤ 0"}.get(sample.sign, "")
@@ -98,7 +126,7 @@ def row(name):
         f"`{name}({', '.join(map(str, parameters))})`",
         " ".join(atom.__doc__.split()).replace("|", "\\|"),
         properties + (f" (for {CONDITIONS[name]})" if name in CONDITIONS else ""),
-        " ".join(monotonicity(trial, count, place) for place in range(count)),
+        MONOTONE.get(name) or " ".join(monotonicity(trial, count, place) for place in range(count)),
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -109,7 +137,9 @@ def page():
     for name in sorted(atoms.__all__):
         rows[section_of[getattr(rv, name).__module__.rpartition(".")[2]]].append(row(name))
     head = "| atom | meaning | curvature, sign | monotone |\n| --- | --- | --- | --- |"
-    return INTRODUCTION + "".join("\n".join([f"\n## {title}\n", head, *rows[title], ""]) for title in SECTIONS)
+    offered = "".join("\n".join([f"\n## {title}\n", head, *rows[title], ""]) for title in SECTIONS)
+    others = (f"| {', '.join(f'`{name}`' for name in names.split())} | {why} |\n" for why, names in REASONS.items())
+    return INTRODUCTION + offered + "\n## Not offered\n\n| CVXPY's name | why not |\n| --- | --- |\n" + "".join(others)
 
 
 if __name__ == "__main__":

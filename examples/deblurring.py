@@ -21,9 +21,9 @@ def blur(pixels):
 K = LinearOperator((size, size), matvec=blur, rmatvec=blur, dtype=float)  # this blur is its own adjoint
 observed = K @ photograph.ravel() + 0.005 * np.random.default_rng(0).standard_normal(size)
 
-# With a kernel at hand, rv.conv2d(kernel, X, "same") would stand for K @ X.flatten().
+# With a kernel at hand, rv.conv2d(kernel, X, "same") would stand for K @ X.flatten("C").
 X = rv.Variable(shape, bounds=[0, 1], name="X")
-problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(K @ X.flatten() - observed) + 2e-4 * rv.tv(X)))
+problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(K @ X.flatten("C") - observed) + 2e-4 * rv.tv(X)))
 problem.solve(tol=1e-3)
 print(problem.explain(), problem.result, sep="\n")
 

@@ -3,19 +3,15 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..operators.arrays import Array
 from ..operators.linear import Batched, Dense, Diagonal, LinearMap, as_map
 from .arrangement import broadcast_shape, spread
-from .caller import warn
 from .conversion import as_expression
 from .expression import Call, Expression
 from .leaves import Constant, Leaf
 from .nodes import Alias, Linear, slope_of
 from .tree import Evaluator, as_dense
-
-_MATRICES = np.matrix, sp.spmatrix
 
 
 class Add(Expression):
@@ -45,8 +41,6 @@ class Add(Expression):
 
 
 def add(left: Any, right: Any, sign: int = 1) -> Expression:
-    if type(left) is int and left == 0 and sign > 0:  # how Python's sum() begins
-        return as_expression(right)
     return Add(as_expression(left), as_expression(right), sign)
 
 
@@ -120,19 +114,6 @@ def multiply(left: Any, right: Any) -> Expression:
     return Multiply(as_expression(left), as_expression(right))
 
 
-def star(left: Any, right: Any) -> Expression:
-    """left * right, which is the matrix product in older CVXPY models, and for np.matrix and SciPy's matrices."""
-    a, b = as_expression(left), as_expression(right)
-    if a.ndim and b.ndim and a.shape[-1] == b.shape[0] > 1:
-        habit = a is not left and a.ndim == 2 and b.ndim == 1
-        if habit or isinstance(left, _MATRICES) or isinstance(right, _MATRICES):
-            warn(
-                f"* multiplies {a} and {b} entry by entry. For the matrix product use @. "
-                "rv.multiply gives this product without a warning."
-            )
-    return Multiply(a, b)
-
-
 class Reciprocal(Expression):
     """One over each entry. The rules give it a curvature only if it is constant."""
 
@@ -186,7 +167,8 @@ class MatMul(Product):
         if data.ndim == 1:
             M: LinearMap = Dense(value_of(data)[None])
         else:
-            M = data.map if isinstance(data, Leaf) else as_map(value_of.stored(data))
+            value = value_of.stored(data)  # which also lets a parameter take over its edits
+            M = data.map if isinstance(data, Leaf) else as_map(value)
             M = M if from_left else M.T
         count = self.operand.shape[1 if from_left else 0] if self.operand.ndim == 2 else 1
         return M if count == 1 else Batched(M, count, from_left)

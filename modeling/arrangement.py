@@ -13,7 +13,7 @@ from .caller import warn
 from .expression import Call, Expression, Shape
 from .labels import labels_of_masks
 from .nodes import Linear
-from .tree import Evaluator, as_dense
+from .tree import Evaluator, as_dense, walk, written_args
 
 
 def positions(shape: Shape) -> Indices:
@@ -62,6 +62,12 @@ def _own_key(key: Any) -> Any:
     return key
 
 
+def star_hint(*items: Expression) -> str:
+    """What to add to an error about the shapes of the items, if a `*` in them may be its cause."""
+    suspect = next((node for node in walk(items, written_args) if node.meant_matmul), None)
+    return "" if suspect is None else f" In {suspect}, * multiplies entry by entry; for the matrix product write @."
+
+
 def broadcast_shape(*items: Expression) -> Shape:
     """The shape to which NumPy would broadcast. A vector against a column is warned of."""
     shapes = {item.shape for item in items} - {()}
@@ -71,7 +77,7 @@ def broadcast_shape(*items: Expression) -> Shape:
         shape = np.broadcast_shapes(*shapes)
     except ValueError:
         listed = " and ".join(f"{item.shape} of {item}" for item in items)
-        raise ValueError(f"The shapes {listed} cannot be broadcast together.") from None
+        raise ValueError(f"The shapes {listed} cannot be broadcast together.{star_hint(*items)}") from None
     for n in (s[0] for s in shapes if len(s) == 1 and s[0] > 1 and (s[0], 1) in shapes):
         warn(f"The shapes {(n,)} and {(n, 1)} broadcast to {shape}. If a vector was meant, flatten the column.")
     return shape
@@ -102,7 +108,9 @@ class Concatenation(Expression):
         return "it stacks convex entries with concave ones"
 
 
-class _Stacked(Gather):
+class Stacked(Gather):
+    """Parts that were joined by name, as by `hstack`."""
+
     fault = Concatenation.fault
 
 
@@ -118,7 +126,7 @@ def joined(
         blocks.append(everything[start : start + part.size].reshape(part.shape))
         start += part.size
     try:
-        return _Stacked(whole, arrange(blocks), Call(name, (parts,), options))
+        return Stacked(whole, arrange(blocks), Call(name, (parts,), options))
     except ValueError as error:
         shapes = ", ".join(str(part.shape) for part in parts[:8])
         raise ValueError(f"{name} cannot join the shapes {shapes}: {error}.") from None

@@ -11,9 +11,10 @@ import scipy.sparse as sp
 
 from ..operators.arrays import Indices
 from .arithmetic import MatMul
-from .arrangement import Concatenation, Gather
-from .atoms.affine import ImageGradient, Sum
+from .arrangement import Concatenation, Gather, Stacked
+from .atoms.affine import GridDifferences, ImageGradient, Sum
 from .atoms.base import Reduction
+from .atoms.stacks import StackProduct
 from .expression import Expression, Shape
 from .labels import AxisLabels
 from .leaves import Constant, Named
@@ -23,7 +24,8 @@ Axis = Indices | None
 Axes = list[Axis]
 
 _NO_SLOT = -1
-_OF_SYMMETRIC_MATRICES = "lambda_max", "log_det"
+_OF_SYMMETRIC_MATRICES = "lambda_max", "lambda_sum_largest", "log_det", "tr_inv", "von_neumann_entr"
+_MIXING = Concatenation, GridDifferences, ImageGradient, StackProduct
 
 
 class Slots:
@@ -93,7 +95,7 @@ class Slots:
         if isinstance(node, MatMul):
             return self._product(node)
         if isinstance(node, Gather):
-            return self._stack(node) if isinstance(node.operand, Concatenation) else self._gather(node)
+            return self._stack(node) if isinstance(node, Stacked) else self._gather(node)
         if isinstance(node, Alias):
             return self._reshaped(node.operand, node.shape)
         if isinstance(node, Sum | Reduction):
@@ -109,7 +111,7 @@ class Slots:
             self.symmetric(node.args[0])
         elif name == "mcp":
             self.pair(*node.args)
-        elif node.ndim and not (isinstance(node, Concatenation | ImageGradient) or name in ("convolve", "conv2d")):
+        elif node.ndim and not (isinstance(node, _MIXING) or name in ("convolve", "conv2d", "fft")):
             return self._broadcast(node.args, node.shape)
         return [None] * node.ndim
 

@@ -15,12 +15,14 @@ from ..operators.functions import (
     Separable,
 )
 from .arrangement import broadcast_shape
+from .complex.parts import both_parts, embedding, from_embedding
 from .constraints import Constraint
-from .conversion import as_expression
+from .conversion import as_expression, as_operand, as_real_valued
 from .data import as_array
 from .expression import Call, Expression
+from .leaves import Variable
 from .nodes import Family, Piece
-from .shapes import hstack, reshape, side_by_side
+from .shapes import hstack, reshape, side_by_side, vstack
 
 
 def _rows(X: Expression, axis: int, *heads: Expression) -> Expression:
@@ -45,9 +47,11 @@ class SOC(Constraint):
     """‖X‖₂ ≤ t. For a matrix X, one cone for each column (`axis=0`) or each row (`axis=1`)."""
 
     def __init__(self, t: Any, X: Any, axis: int = 0) -> None:
-        self.args, self.axis = (as_expression(t), as_expression(X)), axis
+        self.args, self.axis = (as_real_valued(t), as_operand(X)), axis
         t, X = self.args
-        super().__init__(hstack([reshape(t, (-1, 1)), _rows(X, axis, t)]))
+        self.is_lowered = X.is_complex()
+        sides = both_parts(X) if self.is_lowered else [X]
+        super().__init__(hstack([reshape(t, (-1, 1)), *(_rows(side, axis, t) for side in sides)]))
 
     def piece(self) -> Piece:
         return Piece(Family(SecondOrderCone, self.expr.shape[1]), self.expr)
@@ -57,7 +61,9 @@ class SOC(Constraint):
 
     def dual_from(self, normal: Array) -> Any:
         dual = -normal.reshape(self.expr.shape)
-        return [dual[:, 0], _columns(dual[:, 1:], self.args[1], self.axis)]
+        rows, half = dual[:, 1:], dual.shape[1] // 2
+        rows = rows[:, :half] + 1j * rows[:, half:] if self.is_lowered else rows
+        return [dual[:, 0], _columns(rows, self.args[1], self.axis)]
 
 
 class RotatedSOC(Constraint):
@@ -123,6 +129,43 @@ class PowCone3D(_Triple):
         return Call("PowCone3D", (*self.args, self.alpha))
 
 
+class PowConeND(PowCone3D):
+    """Π Wᵢ^alphaᵢ ≥ |z| with W ≥ 0, for a vector W, or for each column (`axis=0`) or row (`axis=1`) of a matrix.
+
+    It is a chain of three-dimensional cones, each of which takes one more entry into the mean.
+    """
+
+    def __init__(self, W: Any, z: Any, alpha: Any, axis: int = 0) -> None:
+        self.W, self.z, self.axis = as_expression(W), as_expression(z), axis
+        self.weights = as_array(alpha.value if isinstance(alpha, Expression) else alpha, "alpha")
+        columns = _rows(self.W, axis, self.z).T
+        if self.weights.shape != self.W.shape or columns.shape[0] < 2:
+            raise ValueError(f"PowConeND needs two or more entries in each cone, and an alpha of shape {self.W.shape}.")
+        shares = np.cumsum((self.weights.T if axis else self.weights).reshape(columns.shape), axis=0)
+        if self.weights.min() <= 0 or not np.allclose(shares[-1], 1.0):
+            raise ValueError("The alpha of each power cone must be positive, and add up to 1.")
+        means = Variable((columns.shape[0] - 2, self.z.size))
+        means.is_auxiliary = True
+        chain = vstack([columns[:1], means, reshape(self.z, (1, -1))])
+        super().__init__(chain[:-1], columns[1:], chain[1:], shares[:-1] / shares[1:])
+
+    def __str__(self) -> str:
+        return f"PowConeND({self.W}, {self.z})"
+
+    @property
+    def residual(self) -> Any:
+        """How far |z| exceeds the mean, or an entry lies below zero, for each cone."""
+        if (W := self.W.value) is None or (z := self.z.value) is None:
+            return None
+        mean = np.prod(np.maximum(W, 0.0) ** self.weights, axis=self.axis)
+        return np.maximum(np.maximum(np.abs(z).reshape(mean.shape) - mean, -W.min(axis=self.axis)), 0.0)
+
+    def dual_from(self, normal: Array) -> Any:
+        before, entries, after = super().dual_from(normal)
+        W = np.vstack([before[:1], entries])
+        return [(W.T if self.axis else W).reshape(self.W.shape), after[-1].reshape(self.z.shape)[()]]
+
+
 def semidefinite(weights: Array, width: int, symmetric: bool) -> Function:
     order = round(width**0.5)
     return Eigenvalues(Separable(weights.size * order, lower=0.0), order, symmetric)
@@ -134,18 +177,30 @@ def require_square(X: Expression, name: str, batch: bool = False) -> None:
 
 
 class PSD(Constraint):
-    """The symmetric part of a matrix, or of each in a batch, is positive semidefinite. `X >> 0` says it too."""
+    """The symmetric or Hermitian part of a matrix, or of each in a stack, is positive semidefinite, as in `X >> 0`."""
 
     def __init__(self, expr: Any) -> None:
-        super().__init__(as_expression(expr))
-        require_square(self.expr, "A semidefinite constraint", batch=True)
+        self.args = (X := as_operand(expr),)
+        require_square(X, "A semidefinite constraint", batch=True)
+        self.is_lowered = X.is_complex()
+        super().__init__(embedding(X) if self.is_lowered else X)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.args[0].shape
+
+    @property
+    def residual(self) -> Any:
+        distance = super().residual
+        return distance / np.sqrt(2) if self.is_lowered and distance is not None else distance
 
     def piece(self) -> Piece:
-        return Piece(Family(semidefinite, self.shape[-1] ** 2, (False,)), self.expr)
+        return Piece(Family(semidefinite, self.expr.shape[-1] ** 2, (False,)), self.expr)
 
     def call(self) -> Call:
-        return Call("PSD", (self.expr,))
+        return Call("PSD", self.args)
 
     def dual_from(self, normal: Array) -> Any:
-        dual = -normal.reshape(self.shape)
-        return (dual + dual.mT) / 2
+        dual = -normal.reshape(self.expr.shape)
+        dual = (dual + dual.mT) / 2
+        return from_embedding(dual) if self.is_lowered else dual

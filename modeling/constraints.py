@@ -1,5 +1,6 @@
 """Equalities and inequalities, and what every constraint offers."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from ..operators.arrays import Array
 from ..operators.functions import Function, Separable
 from .arithmetic import add
-from .conversion import as_expression
+from .arrangement import broadcast_shape
+from .complex.parts import pairs
+from .conversion import as_operand, as_real_valued
 from .expression import Call, Expression
 from .leaves import Constant, Parameter, Variable, next_id
 from .nodes import Family, Piece
@@ -15,6 +18,9 @@ from .nodes import Family, Piece
 
 class Constraint:
     """Says that `expr` lies in a closed convex set. After a solve it holds its `dual_value`."""
+
+    is_lowered = False
+    """Whether it was written with complex expressions, for which `expr` is a real stand-in."""
 
     def __init__(self, expr: Expression) -> None:
         self.expr, self.id = expr, next_id()
@@ -37,10 +43,17 @@ class Constraint:
 
     @property
     def size(self) -> int:
-        return self.expr.size
+        return math.prod(self.shape)
 
-    def is_dcp(self) -> bool:
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def is_dcp(self, dpp: bool = False) -> bool:
         return self.expr.is_affine()
+
+    def is_dpp(self, context: str = "dcp") -> bool:
+        return context.lower() == "dcp" and self.is_dcp()
 
     def variables(self) -> list[Variable]:
         return self.expr.variables()
@@ -117,8 +130,23 @@ class Equality(Box):
     """left == right."""
 
     def __init__(self, left: Any, right: Any) -> None:
-        self.args = as_expression(left), as_expression(right)
-        super().__init__(add(*self.args, -1), 0.0, 0.0)
+        self.args = left, right = as_operand(left), as_operand(right)
+        if not (left.is_plain and right.is_plain):
+            broadcast_shape(left, right)
+            left, right, self.is_lowered = pairs(left), pairs(right), True
+        super().__init__(add(left, right, -1), 0.0, 0.0)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.expr.shape[:-1] if self.is_lowered else self.expr.shape
+
+    @property
+    def residual(self) -> Any:
+        each = super().residual
+        return np.linalg.norm(each, axis=-1) if self.is_lowered and each is not None else each
+
+    def dual_from(self, normal: Array) -> Any:
+        return super().dual_from(normal[::2] + 1j * normal[1::2] if self.is_lowered else normal)
 
     def call(self) -> Call:
         return Call("==", self.args)
@@ -128,13 +156,13 @@ class Inequality(Box):
     """left <= right."""
 
     def __init__(self, left: Any, right: Any) -> None:
-        self.args = as_expression(left), as_expression(right)
+        self.args = as_real_valued(left), as_real_valued(right)
         super().__init__(add(*self.args, -1), -np.inf, 0.0)
 
     def call(self) -> Call:
         return Call("<=", self.args)
 
-    def is_dcp(self) -> bool:
+    def is_dcp(self, dpp: bool = False) -> bool:
         return self.expr.convex
 
 
@@ -143,6 +171,13 @@ class NonNeg(Inequality):
 
     def __init__(self, expr: Any) -> None:
         super().__init__(Constant(0.0), expr)
+
+
+class NonPos(Inequality):
+    """expr <= 0."""
+
+    def __init__(self, expr: Any) -> None:
+        super().__init__(expr, Constant(0.0))
 
 
 class Zero(Equality):

@@ -7,11 +7,14 @@ import numpy as np
 
 from . import external
 from .arrangement import stacked
-from .data import rounding_of, same_data
-from .expression import Expression
+from .complex.parts import Complex, both_parts
+from .data import ComplexError, rounding_of, same_data
+from .expression import Call, Expression
 from .labels import is_pandas, labelled
-from .leaves import Constant
+from .leaves import Constant, Named
 from .nodes import Alias
+from .probing import is_real_valued
+from .unpacking import unpacked
 
 # A matrix this large that is used again, unchanged, is not copied again.
 _SHARED_SIZE = 256
@@ -19,16 +22,34 @@ _shared: "weakref.WeakValueDictionary[int, Constant]" = weakref.WeakValueDiction
 
 
 def as_expression(item: Any) -> Expression:
-    """An expression as it is; data as a constant; a list that holds expressions as their stack."""
-    if isinstance(item, Expression):
+    """As `as_operand`, for what must be real."""
+    if isinstance(item, Expression) and item.is_plain:
         return item
+    x = as_operand(item)
+    if not x.is_plain:
+        raise ComplexError(f"{x} is complex, where something real is needed. Take its rv.real, rv.imag or rv.abs.")
+    return x
+
+
+def as_real_valued(item: Any) -> Expression:
+    """As `as_expression`, but a complex expression will do if its imaginary part is zero whatever its variables are."""
+    x = as_operand(item)
+    return x if x.is_plain else Alias(x.call(), both_parts(x)[0]) if x.args and is_real_valued(x) else as_expression(x)
+
+
+def as_operand(item: Any) -> Expression:
+    """An expression as it stands in trees; data as a constant; a list that holds expressions as their stack."""
+    if isinstance(item, Expression):
+        return item if item.is_plain or not isinstance(item, Named) else unpacked(item)
     if isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.dtype == object):
         if isinstance(item, np.ndarray) and not item.ndim:
-            return as_expression(item[()])
+            return as_operand(item[()])
         if _holds_expression(item):
-            return stacked(
-                [as_expression(part) for part in (np.asarray(item) if isinstance(item, np.matrix) else item)]
-            )
+            items = [as_operand(part) for part in (np.asarray(item) if isinstance(item, np.matrix) else item)]
+            if all(part.is_plain for part in items):
+                return stacked(items)
+            re, im = (stacked(list(side)) for side in zip(*map(both_parts, items), strict=True))
+            return Complex(Call("stack", (items,)), re, im)
     elif is_pandas(item):
         if np.asarray(item).dtype != object or not _holds_expression(np.asarray(item)):
             return Constant(item)

@@ -1,4 +1,4 @@
-"""Taking users' numbers in: as real doubles, without NaN, and as a copy that nobody can change."""
+"""Taking users' numbers in: as doubles, without NaN, and as a copy that nobody can change."""
 
 from typing import Any
 
@@ -23,15 +23,19 @@ class GatherError(TypeError):
     """Raised where going on would fetch data that are not in memory."""
 
 
+class ComplexError(ValueError):
+    """Raised where something real is needed."""
+
+
 def rounding_of(data: Any) -> float:
     """The relative rounding error of the type in which the data came."""
     types = getattr(data, "dtypes", [getattr(data, "dtype", None)])
-    floats = [t for t in np.atleast_1d(types) if isinstance(t, np.dtype) and t.kind == "f"]
+    floats = [t for t in np.atleast_1d(types) if isinstance(t, np.dtype) and t.kind in "fc"]
     return max([EPS, *(float(np.finfo(t).eps) for t in floats)])
 
 
-def as_array(data: Any, what: str = "The data") -> Array:
-    """A new dense array of doubles."""
+def as_array(data: Any, what: str = "The data", real: bool = True) -> Array:
+    """A new dense array of doubles. Unless it must be `real`, it is complex if some imaginary part is not zero."""
     if sp.issparse(data):
         data = data.toarray()
     if external.storage.holds(data):
@@ -42,30 +46,39 @@ def as_array(data: Any, what: str = "The data") -> Array:
         source = np.asarray(data)
         if source.dtype.kind not in "biufOc" or data is None:
             raise TypeError(f"its type is {type(data).__name__}, with entries of type {source.dtype}")
-        array = None if source.dtype.kind == "c" else source.astype(float, order="K")
+        array = _doubles(source)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{what} is not an array of real numbers: {error}.") from None
-    if array is None:
-        raise ValueError(f"{what} is complex; only real models are supported.")
+    if real and array.dtype.kind == "c":
+        raise ComplexError(f"{what} is complex, but must be real.")
     if array.size and np.isnan(array.min()):
         place = tuple(int(i) for i in np.argwhere(np.isnan(array))[0]) if array.ndim else ()
         raise ValueError(f"{what} contains NaN" + (f", first at index {place}." if place else "."))
     return array
 
 
-def as_data(data: Any, what: str = "The data") -> Matrix:
-    """A new array of doubles; a sparse matrix stays sparse, in CSR form."""
+def _doubles(source: Any) -> Any:
+    if source.dtype.kind != "c":
+        return source.astype(float, order="K")
+    return source.astype(complex, order="K") if source.imag.any() else source.real.astype(float, order="K")
+
+
+def as_data(data: Any, what: str = "The data", real: bool = True) -> Matrix:
+    """As `as_array`, but a sparse matrix stays sparse, in CSR form."""
     if not sp.issparse(data) or data.ndim != 2:
-        return as_array(data, what)
-    if data.dtype.kind == "c":
-        raise ValueError(f"{what} is complex; only real models are supported.")
+        return as_array(data, what, real)
     # The cast comes first, because summing duplicates in a small integer type would wrap around.
+    kind = complex if data.dtype.kind == "c" else float
     if data.format == "coo":
-        matrix = sp.csr_array((data.data.astype(float), data.coords), data.shape)
+        matrix = sp.csr_array((data.data.astype(kind), data.coords), data.shape)
     else:
-        matrix = sp.csr_array(data.astype(float, copy=False), copy=True)
+        matrix = sp.csr_array(data.astype(kind, copy=False), copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
+    if kind is complex and not matrix.data.imag.any():
+        matrix = matrix.real.copy()
+    if real and matrix.dtype.kind == "c":
+        raise ComplexError(f"{what} is complex, but must be real.")
     if matrix.nnz and np.isnan(matrix.data.min()):
         raise ValueError(f"{what} contains NaN.")
     return matrix

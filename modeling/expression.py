@@ -36,6 +36,11 @@ class Expression:
     """Differentiable everywhere."""
     conic = True
     """Every atom in it has a cone form."""
+    is_plain = True
+    """Real, and able to stand in a tree as it is."""
+    meant_matmul = False
+    """It was written with a `*` that CVXPY reads as `@`."""
+    label: str | None = None
     indexes: tuple[seam.AxisLabels, ...] = ()
     """The labels that pandas data put on the axes of a leaf, or of a node's first argument."""
 
@@ -108,8 +113,23 @@ class Expression:
     def is_concave(self) -> bool:
         return self.concave
 
-    def is_dcp(self) -> bool:
+    def is_dcp(self, dpp: bool = False) -> bool:
         return self.convex or self.concave
+
+    def is_dpp(self, context: str = "dcp") -> bool:
+        """Parameters need keep no rules of their own here, so this is `is_dcp`."""
+        return context.lower() == "dcp" and self.is_dcp()
+
+    def is_pwl(self) -> bool:
+        """Whether it is piecewise linear."""
+        return seam.degree(self) <= seam.Degree.PIECEWISE_LINEAR
+
+    def is_quadratic(self) -> bool:
+        return seam.degree(self) in (seam.Degree.AFFINE, seam.Degree.QUADRATIC)
+
+    def is_qpwa(self) -> bool:
+        """Whether it is a sum of piecewise linear terms and their squares."""
+        return seam.degree(self) <= seam.Degree.PIECEWISE_QUADRATIC
 
     def is_nonneg(self) -> bool:
         return self.nonneg
@@ -120,11 +140,45 @@ class Expression:
     def is_scalar(self) -> bool:
         return self.size == 1
 
+    def is_vector(self) -> bool:
+        return self.ndim < 2 or (self.ndim == 2 and 1 in self.shape)
+
+    def is_matrix(self) -> bool:
+        return self.ndim == 2 and min(self.shape) > 1
+
+    def is_zero(self) -> bool:
+        return self.nonneg and self.nonpos
+
+    def is_complex(self) -> bool:
+        return False
+
+    def is_real(self) -> bool:
+        return not self.is_complex()
+
+    def is_imag(self) -> bool:
+        return False
+
+    def is_symmetric(self) -> bool:
+        return seam.is_mirrored(seam.as_operand(self), False)
+
+    def is_hermitian(self) -> bool:
+        return seam.is_mirrored(seam.as_operand(self), True)
+
+    def is_psd(self) -> bool:
+        """Whether it is known to be positive semidefinite."""
+        return seam.definiteness(self) > 0
+
+    def is_nsd(self) -> bool:
+        return seam.definiteness(self) < 0
+
     def variables(self) -> list[seam.Variable]:
-        return [node for node in seam.walk([self]) if isinstance(node, seam.Variable)]
+        return seam.declared(seam.walk([self]), seam.Variable)
 
     def parameters(self) -> list[seam.Parameter]:
-        return [node for node in seam.walk([self]) if isinstance(node, seam.Parameter)]
+        return seam.declared(seam.walk([self]), seam.Parameter)
+
+    def constants(self) -> list[seam.Constant]:
+        return [node for node in seam.walk([self]) if isinstance(node, seam.Constant)]
 
     def __str__(self) -> str:
         return seam.show(self)
@@ -166,17 +220,35 @@ class Expression:
         return (self[i] for i in range(self.shape[0]))
 
     def __getitem__(self, key: Any) -> Expression:
-        return seam.Index(self, key)
+        return seam.Index(self, key) if self.is_plain else seam.index(self, key)
 
     @property
     def T(self) -> Expression:
-        return seam.transpose(self)
+        return seam.atoms.transpose(self)
 
-    def reshape(self, shape: Any, order: str = "C") -> Expression:
-        return seam.reshape(self, shape, order)
+    @property
+    def H(self) -> Expression:
+        """The conjugate transpose."""
+        return seam.atoms.conj(self.T)
 
-    def flatten(self, order: str = "C") -> Expression:
-        return seam.reshape(self, -1, order)
+    @property
+    def real(self) -> Expression:
+        return seam.atoms.real(self)
+
+    @property
+    def imag(self) -> Expression:
+        return seam.atoms.imag(self)
+
+    def conj(self) -> Expression:
+        return seam.atoms.conj(self)
+
+    conjugate = conj
+
+    def reshape(self, shape: Any, order: str | None = None) -> Expression:
+        return seam.atoms.reshape(self, shape, order)
+
+    def flatten(self, order: str | None = None) -> Expression:
+        return seam.atoms.reshape(self, -1, order)
 
     def dot(self, other: Any) -> Expression:
         return seam.function_call(self, np.dot, (self, other), {})
@@ -193,6 +265,21 @@ class Expression:
     def min(self, axis: Any = None, keepdims: bool = False) -> Expression:
         return seam.atoms.min(self, axis, keepdims)
 
+    def ptp(self, axis: Any = None, keepdims: bool = False) -> Expression:
+        return seam.atoms.ptp(self, axis, keepdims)
+
+    def std(self, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Expression:
+        return seam.atoms.std(self, axis, keepdims, ddof)
+
+    def var(self, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Expression:
+        return seam.atoms.var(self, axis, keepdims, ddof)
+
+    def cumsum(self, axis: int | None = 0) -> Expression:
+        return seam.atoms.cumsum(self, axis)
+
+    def trace(self) -> Expression:
+        return seam.atoms.trace(self)
+
     def __add__(self, other: Any) -> Expression:
         return seam.add(self, other)
 
@@ -206,7 +293,7 @@ class Expression:
         return seam.add(other, self, -1)
 
     def __neg__(self) -> Expression:
-        return seam.Negative(self)
+        return seam.Negative(self) if self.is_plain else seam.negative(self)
 
     def __pos__(self) -> Expression:
         return self
@@ -233,10 +320,10 @@ class Expression:
         return seam.atoms.power(self, p)
 
     def __rpow__(self, base: Any) -> Expression:
-        base = seam.Constant(base)
+        base = seam.Constant(seam.as_array(base, "The base of a power"))
         if not (base.data > 0).all():
             raise ValueError(f"The base of a power of {self} must be positive, but it is {base}.")
-        return seam.atoms.exp(self * seam.atoms.log(base).value)
+        return seam.atoms.exp(seam.atoms.multiply(self, seam.atoms.log(base).value))
 
     def __abs__(self) -> Expression:
         return seam.atoms.abs(self)

@@ -1,20 +1,29 @@
 """Variables, parameters and constants."""
 
 import itertools
-from typing import Any
+import weakref
+from collections.abc import Callable, Iterable
+from typing import Any, Self, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..operators.arrays import Array, Matrix
-from ..operators.linear import LinearMap, as_map, dense
+from ..operators.linear import LinearMap, as_map, complex_operator, dense
 from ..operators.systems.monotonicity import is_definite, is_semidefinite, negative_eigenvalue, rounding_allowance
 from ..runtime.caching import cached_property
-from . import external, foreign
-from .data import as_array, as_data, as_shape, rounding_of
+from . import differences, external, foreign
+from .data import as_array, as_data, as_shape, rounding_of, same_data
 from .expression import Expression
 from .labels import AxisLabels, labels_of, own_clash
+from .packing import ATTRIBUTES, Packing
 
 _ids = itertools.count(1)
+
+_MOST_WATCHED = 100_000
+"""A larger array is not compared with its copy again, since that would show in the time of a solve."""
+_OFF_PATTERN = 1e-8
+"""A value may miss its pattern or symmetry by this share of its largest entry, as a computed one does."""
 
 
 def next_id() -> int:
@@ -35,7 +44,7 @@ class Leaf(Expression):
         return as_map(self.data)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "map"}
+        return {name: value for name, value in self.__dict__.items() if name not in ("map", "_given")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         foreign.wrap_methods()
@@ -62,15 +71,24 @@ class Constant(Leaf):
         elif hasattr(value, "matvec"):
             super().__init__(as_shape(value.shape))
             self.data = value
-            self.map = as_map(value)
+            self.is_plain = np.dtype(getattr(value, "dtype", None)).kind != "c"
+            self.map = as_map(value) if self.is_plain else complex_operator(value)
         else:
             foreign.wrap_methods()
-            self.data, self.rounding = as_data(value), rounding_of(value)
+            self.data, self.rounding = as_data(value, real=False), rounding_of(value)
             super().__init__(self.data.shape)
             self.indexes = labels_of(value, self.data)
             entries = self.data if isinstance(self.data, np.ndarray) else self.data.data
+            if differences.is_read_by_columns(value, self.data):
+                differences.differs(differences.NESTED_LIST)
+            if entries.dtype.kind == "c":
+                self.is_plain, self.finite = False, bool(np.isfinite(entries).all())
+                return
             least, most = float(entries.min(initial=0)), float(entries.max(initial=0))
             self.nonneg, self.nonpos, self.finite = least >= 0, most <= 0, -np.inf < least and most < np.inf
+
+    def is_complex(self) -> bool:
+        return not self.is_plain
 
     @property
     def value(self) -> Any:
@@ -78,9 +96,18 @@ class Constant(Leaf):
 
 
 class Named(Leaf):
-    """What variables and parameters share: a name, attributes, and a value that is checked against them."""
+    """What variables and parameters share: a name, attributes, and a value that is checked against them.
+
+    One that is complex, diagonal or sparse has a `packing`, and stands in no tree. There an expression of its
+    `entries` takes its place: a real vector of the same name, whose `owner` it is.
+    """
 
     prefix = ""
+    packing: Packing | None = None
+    entries: Self
+    owner: Self | None = None
+    is_auxiliary = False
+    """Whether a constraint made it for its own use."""
     _bound_indexes: tuple[AxisLabels, ...] = ()
 
     def __init__(
@@ -103,7 +130,7 @@ class Named(Leaf):
             raise TypeError(f"A name must be a string, but this one is {name!r}.")
         self.id, self._name = next_id(), name
         nonneg, nonpos = others.pop("pos", False) or nonneg, others.pop("neg", False) or nonpos
-        _refuse(others)
+        packed = _packed(others)
         self.symmetric, self.PSD, self.NSD = bool(symmetric or PSD or NSD), bool(PSD), bool(NSD)
         if self.symmetric and (self.ndim < 2 or self.shape[-1] != self.shape[-2]):
             raise ValueError(f"A symmetric or semidefinite matrix must be square, but the shape is {self.shape}.")
@@ -115,8 +142,33 @@ class Named(Leaf):
             self._bound(bounds)
         self.version = 0
         """Rises each time that the value is set."""
+        if packed:
+            self._pack(Packing(self.shape, packed, bool(symmetric), self.PSD or self.NSD))
         if value is not None:
             self.value = value
+
+    def _pack(self, packing: Packing) -> None:
+        has_bounds = self.bounds is not None or self.nonneg or self.nonpos
+        if packing.is_complex and has_bounds:
+            raise ValueError(f"{self.name()} is complex, so it has no sign or bounds. Constrain its rv.real or rv.abs.")
+        kept = np.unravel_index(packing.sources // 2, self.shape) if has_bounds else ()
+        bounds = self.bounds and [b if b is None or not b.ndim else b[kept] for b in self.bounds]
+        kind: Any = Parameter if self.constant else Variable
+        self.entries = kind(packing.size, self.name(), nonneg=self.nonneg, nonpos=self.nonpos, bounds=bounds)
+        self.entries.id, self.entries.owner, self.packing, self.is_plain = self.id, self, packing, False
+        self.nonneg, self.nonpos = self.entries.nonneg, self.entries.nonpos
+
+    def is_complex(self) -> bool:
+        return self.packing is not None and self.packing.is_complex
+
+    def is_imag(self) -> bool:
+        return self.packing is not None and "imag" in self.packing.attributes
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What was declared, by name."""
+        own = {name: getattr(self, name) for name in ("nonneg", "nonpos", "symmetric", "PSD", "NSD", "bounds")}
+        return own | dict.fromkeys(ATTRIBUTES, False) | (self.packing.attributes if self.packing else {})
 
     def _bound(self, bounds: Any) -> None:
         if not isinstance(bounds, list | tuple) or len(bounds) != 2:
@@ -145,24 +197,48 @@ class Named(Leaf):
 
     @property
     def value(self) -> Any:
-        return self.data
+        return self._shown()
 
     @value.setter
     def value(self, value: Any) -> None:
-        self.store(None if value is None else self._checked(value))
-        if self.constant:  # a variable's value is only a start
-            self.indexes = self._bound_indexes + labels_of(value, self.data)
+        self._assign(value)
+
+    @property
+    def value_sparse(self) -> Any:
+        """The value as a sparse array. With `sparsity`, it has one entry for each of the pattern, in that order."""
+        if (value := self.value) is None:
+            return None
+        pattern = self.packing and self.packing.pattern
+        return sp.coo_array((dense(value)[pattern], pattern), self.shape) if pattern else sp.coo_array(value)
+
+    @value_sparse.setter
+    def value_sparse(self, value: Any) -> None:
+        self.value = value
+
+    def _shown(self) -> Any:
+        if self.packing is None:
+            return self.data
+        return None if self.entries.data is None else self.packing.shown(self.entries.data)
+
+    def _assign(self, value: Any) -> None:
+        data = None if value is None else self._checked(value)
+        self.store(data)
+        if differences.is_read_by_columns(value, data) and self.shape == self.shape[::-1]:
+            differences.differs(differences.NESTED_LIST)
 
     def store(self, data: Matrix | None) -> None:
         """Set the value without checking it."""
         self.data, self.version = data, self.version + 1
         self.__dict__.pop("map", None)
+        if self.packing is not None:
+            self.entries.store(None if data is None else self.packing.pack(dense(data)))
 
     def _checked(self, value: Any) -> Matrix:
         what = f"The value of {self.name()}"
-        data = as_data(value, what) if self.constant else as_array(value, what)
+        data = (as_data if self.constant else as_array)(value, what, not self.is_complex())
         if data.shape != self.shape:
-            raise ValueError(f"{what} must have shape {self.shape}, but has shape {data.shape}.")
+            hint = f" {differences.NESTED_LIST}" if isinstance(value, list) and data.T.shape == self.shape else ""
+            raise ValueError(f"{what} must have shape {self.shape}, but has shape {data.shape}.{hint}")
         if not self.constant and not np.isfinite(data).all():
             raise ValueError(f"{what} must be finite.")
         if np.any(self.lower > -np.inf) or np.any(self.upper < np.inf):
@@ -171,9 +247,15 @@ class Named(Leaf):
             if np.any(entries < self.lower - slack) or np.any(entries > self.upper + slack):
                 rule = "within its bounds" if self.bounds else "nonnegative" if self.nonneg else "nonpositive"
                 raise ValueError(f"{what} must be {rule}.")
-        if self.symmetric and self.size:
+        if self.packing is not None and not self.packing.is_whole:
+            entries, share = dense(data), max(_OFF_PATTERN, 10 * rounding_of(value))
+            missed = np.abs(entries - self.packing.unpack(self.packing.pack(entries)))
+            if missed.max(initial=0) > share * np.abs(entries).max(initial=0):
+                raise ValueError(f"{what} must be {self.packing.rule}.")
+        if self.symmetric and self.size and (self.PSD or self.NSD or not self.is_complex()):
             for S in dense(data).reshape(-1, *self.shape[-2:]):
-                self._check_matrix(S, value, what)
+                real = np.block([[S.real, -S.imag], [S.imag, S.real]]) if np.iscomplexobj(S) else S
+                self._check_matrix(real, value, what)
         return data
 
     def _check_matrix(self, S: Array, value: Any, what: str) -> None:
@@ -192,17 +274,29 @@ class Named(Leaf):
         raise ValueError(f"{what} must be {rule}. {own_clash(labels_of(value, S))}".rstrip())
 
 
-def _refuse(attributes: dict[str, Any]) -> None:
-    for name, value in attributes.items():
-        if name not in ("integer", "boolean", "complex", "imag", "hermitian", "diag", "sparsity"):
-            raise TypeError(f"Unknown attribute {name!r}; there are nonneg, nonpos, symmetric, PSD, NSD and bounds.")
-        if value is None or value is False:
-            continue
-        if name in ("integer", "boolean"):
-            raise ValueError(f"{name}=True is not supported: integer variables make a model nonconvex.")
-        if name in ("diag", "sparsity"):
-            raise ValueError(f"The attribute {name} is not supported; build the matrix from a vector variable.")
-        raise ValueError(f"{name}=True is not supported: complex models must be written in real and imaginary parts.")
+Kind = TypeVar("Kind", bound=Named)
+
+
+def declared(nodes: Iterable[Expression], kind: type[Kind]) -> list[Kind]:
+    """The variables or parameters among the nodes, as the user made them."""
+    return [
+        node if node.owner is None else node.owner for node in nodes if isinstance(node, kind) and not node.is_auxiliary
+    ]
+
+
+def _packed(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Those of the further attributes that are asked for."""
+    asked = {name: value for name, value in attributes.items() if value is not None and value is not False}
+    for name in attributes:
+        if name not in ("integer", "boolean", *ATTRIBUTES):
+            known = ", ".join(("nonneg", "nonpos", "symmetric", "PSD", "NSD", "bounds", *ATTRIBUTES))
+            raise TypeError(f"Unknown attribute {name!r}; there are {known}.")
+        if name in ("integer", "boolean") and name in asked:
+            raise ValueError(
+                f"{name}=True is not supported: integer variables make a model nonconvex, and Resolvent solves convex "
+                "ones. Relax it with bounds=, or give the model to CVXPY with a mixed-integer solver."
+            )
+    return asked
 
 
 class Variable(Named):
@@ -212,7 +306,8 @@ class Variable(Named):
         shape: A length or a tuple; a scalar by default.
         name: How it is printed.
         value: A starting value.
-        **attributes: `nonneg`, `nonpos`, `symmetric`, `PSD`, `NSD`, and `bounds=[lower, upper]`.
+        **attributes: `nonneg`, `nonpos`, `symmetric`, `PSD`, `NSD`, `bounds=[lower, upper]`, `complex`, `imag`,
+            `hermitian`, `diag`, and `sparsity=(rows, columns)`.
     """
 
     prefix = "var"
@@ -222,12 +317,87 @@ class Variable(Named):
 
 
 class Parameter(Named):
-    """A constant whose `.value` may change between solves. It takes the arguments of `Variable`."""
+    """A constant whose `.value` may be set, or edited in place, between solves. It takes `Variable`'s arguments."""
 
     prefix = "param"
     constant = True
+    _lent: Any = None
+    """The copy of the value that the user has been shown, and may edit."""
+    _given: "weakref.ref[Array] | None" = None
+
+    def __init__(self, shape: Any = (), name: str | None = None, value: Any = None, **attributes: Any) -> None:
+        for kind in ("integer", "boolean"):  # whole numbers do no harm as data
+            attributes.pop(kind, None)
+        super().__init__(shape, name, value, **attributes)
+
+    def _shown(self) -> Any:
+        if self.data is None or not self.shape:
+            return None if self.data is None else self.data[()]
+        if self._lent is None:
+            self._lent = self.data.astype(complex) if self.is_complex() else self.data.copy()
+        return self._lent
+
+    def _assign(self, value: Any) -> None:
+        lent = self._lent
+        try:
+            super()._assign(value)
+        except ValueError:
+            self._lent = None if value is lent else lent  # a refused `.value -= 1` has changed the copy already
+            raise
+        self.indexes = self._bound_indexes + labels_of(value, self.data)
+        if value is lent:
+            self._lent = lent
+        elif value is not None:
+            self._watch(value)
 
     def store(self, data: Matrix | None) -> None:
         if isinstance(data, np.ndarray):
-            data.flags.writeable = False  # a change in place would go unnoticed
+            data.flags.writeable = False  # canonical forms hold on to it
+        self._lent = self._given = None
         super().store(data)
+
+    def _watch(self, given: Any) -> None:
+        """CVXPY shares an array of doubles with the user, who may count on that."""
+        shared = type(given) is np.ndarray and given.dtype == self.data.dtype and given.size <= _MOST_WATCHED
+        self._given = weakref.ref(given) if shared else None
+
+    def notice_change(self) -> None:
+        """Warn, once, if the array from which the value was copied is no longer the same."""
+        if self.owner is not None:
+            self.owner.notice_change()
+        if self._given is not None and (given := self._given()) is not None and not same_data(self.data, given):
+            self._given = None
+            differences.differs(differences.CHANGED_ARRAY)
+
+    def refresh(self) -> None:
+        """Take over what has been edited in place, which is checked as a new value is."""
+        if self.owner is not None:
+            self.owner.refresh()
+        elif (lent := self._lent) is not None and not same_data(self.data, lent):
+            self.store(self._checked(lent))
+            self._lent = lent
+
+    def evaluate(self, values: list[Any]) -> Any:
+        self.refresh()
+        return self.data
+
+
+class CallbackParam(Parameter):
+    """A parameter whose value is whatever `callback()` returns when it is needed."""
+
+    def __init__(self, callback: Callable[[], Any], shape: Any = (), **attributes: Any) -> None:
+        self.callback = callback
+        super().__init__(shape, **attributes)
+
+    def _shown(self) -> Any:
+        self.refresh()
+        return super()._shown()
+
+    def _assign(self, value: Any) -> None:
+        raise ValueError(f"The value of {self.name()} comes from its callback, and cannot be set.")
+
+    def refresh(self) -> None:
+        value = self.callback()
+        data = None if value is None else self._checked(value)
+        if data is None or self.data is None or not same_data(self.data, data):
+            self.store(data)

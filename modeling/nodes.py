@@ -58,11 +58,13 @@ def slope_of(coefficients: Expression) -> int:
 class Alias(Linear):
     """`body` under the name by which it was written, and in any shape with the same row-major entries."""
 
-    def __init__(self, written: Call, body: Expression, shape: Shape | None = None, nonneg: bool = False) -> None:
+    def __init__(
+        self, written: Call, body: Expression, shape: Shape | None = None, nonneg: bool = False, nonpos: bool = False
+    ) -> None:
         super().__init__(body.shape if shape is None else shape, body)
         self.written = written
         self.follow(body)
-        self.nonneg |= nonneg
+        self.nonneg, self.nonpos = self.nonneg or nonneg, self.nonpos or nonpos
 
     def call(self) -> Call:
         return self.written
@@ -128,7 +130,8 @@ class Atom(Expression):
     sense = 1
     """1 if convex and -1 if concave. The piece is that of `sense` times the atom."""
     name = ""
-    is_quadratic = False
+    is_square = False
+    """Whether it is a quadratic function of its first argument."""
 
     def declare(self, *slopes: int, nonneg: bool = False, nonpos: bool = False, smooth: bool = False) -> None:
         """State the monotonicity in each argument, the sign, and whether it is differentiable everywhere."""

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from . import atoms
 from .arrangement import positions
-from .conversion import as_expression
+from .conversion import as_operand
 from .expression import Expression
 from .foreign import in_place_error
 
@@ -33,13 +33,14 @@ _OPERATORS = {
     "less": ("<", "__lt__", "__gt__"),
     "greater": (">", "__gt__", "__lt__"),
 }
+_SAME_UFUNCS = "exp", "log", "log1p", "maximum", "minimum", "sqrt", "square"
+_RENAMED_UFUNCS = {"absolute": "abs", "conjugate": "conj", "fabs": "abs"}
 _UFUNCS: dict[str, Callable[..., Expression]] = {
-    "absolute": atoms.abs,
-    "fabs": atoms.abs,
     "negative": lambda x: -x,
     "positive": lambda x: x,
-    **{name: getattr(atoms, name) for name in ("exp", "log", "log1p", "maximum", "minimum", "sqrt", "square")},
+    **{name: getattr(atoms, _RENAMED_UFUNCS.get(name, name)) for name in (*_SAME_UFUNCS, *_RENAMED_UFUNCS)},
 }
+_TRANSFORMS = "fft", "fft2", "fftn", "ifft", "ifft2", "ifftn"
 
 
 def _norm(x: Expression, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Expression:
@@ -49,57 +50,71 @@ def _norm(x: Expression, ord: Any = None, axis: Any = None, keepdims: bool = Fal
 
 
 def _dot(a: Any, b: Any) -> Expression:
-    a, b = as_expression(a), as_expression(b)
+    a, b = as_operand(a), as_operand(b)
+    if b.ndim > 2 and a.ndim > 1:
+        raise TypeError("NumPy's dot is not a matrix product for stacks of matrices. Use @, or rv.einsum.")
     return atoms.matmul(a, b) if a.ndim and b.ndim else atoms.multiply(a, b)
 
 
 def _kron(a: Any, b: Any) -> Expression:
-    a, b = as_expression(a), as_expression(b)
+    a, b = as_operand(a), as_operand(b)
     if max(a.ndim, b.ndim) == 1:
-        return atoms.outer(a, b).flatten()
-    return atoms.kron(*(x if x.ndim > 1 else x.reshape((1, -1)) for x in (a, b)))
+        return atoms.outer(a, b).flatten("C")
+    return atoms.kron(*(x if x.ndim > 1 else x.reshape((1, -1), "C") for x in (a, b)))
 
 
 def _columns(tup: Any) -> Expression:
-    return atoms.hstack(x if x.ndim > 1 else x.reshape((-1, 1)) for x in map(as_expression, tup))
+    return atoms.hstack(x if x.ndim > 1 else x.reshape((-1, 1)) for x in map(as_operand, tup))
 
 
-# Each has NumPy's names, order and defaults for the arguments that it takes.
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "amax": lambda a, axis=None, *, keepdims=False: atoms.max(a, axis, keepdims),
-    "amin": lambda a, axis=None, *, keepdims=False: atoms.min(a, axis, keepdims),
-    "broadcast_to": lambda array, shape: atoms.broadcast_to(array, shape),
-    "column_stack": _columns,
-    "concatenate": lambda arrays, axis=0: atoms.concatenate(arrays, axis),
-    "cumsum": lambda a, axis=None: atoms.cumsum(a, axis),
-    "diag": lambda v, k=0: atoms.diag(v, k) if v.ndim < 2 else _rearranged(np.diagonal, v, k),
-    "diff": lambda a, n=1, axis=-1: atoms.diff(a, n, axis),
-    "dot": _dot,
-    "hstack": lambda tup: atoms.hstack(tup),
-    "inner": lambda a, b: _dot(a, atoms.transpose(b)),
-    "kron": _kron,
-    "max": lambda a, axis=None, *, keepdims=False: atoms.max(a, axis, keepdims),
-    "mean": lambda a, axis=None, *, keepdims=False: atoms.mean(a, axis, keepdims),
-    "min": lambda a, axis=None, *, keepdims=False: atoms.min(a, axis, keepdims),
-    "ndim": lambda a: a.ndim,
-    "norm": _norm,
-    "outer": lambda a, b: atoms.outer(a, b),
-    "ravel": lambda a, order="C": a.flatten(order),
-    "reshape": lambda a, shape, order="C": a.reshape(shape, order),
-    "shape": lambda a: a.shape,
-    "size": lambda a, axis=None: a.size if axis is None else a.shape[axis],
-    "squeeze": lambda a, axis=None: atoms.squeeze(a, axis),
-    "stack": lambda arrays, axis=0: atoms.stack(arrays, axis),
-    "sum": lambda a, axis=None, *, keepdims=False: atoms.sum(a, axis, keepdims),
-    "trace": lambda a: atoms.trace(a),
-    "transpose": lambda a, axes=None: atoms.transpose(a, axes),
-    "vdot": lambda a, b: atoms.vdot(a, b),
-    "vstack": lambda tup: atoms.vstack(tup),
-}
+def _functions() -> dict[str, Callable[..., Any]]:
+    """Each has NumPy's names, order and defaults for the arguments that it takes."""
+    return {
+        "amax": lambda a, axis=None, *, keepdims=False: atoms.max(a, axis, keepdims),
+        "amin": lambda a, axis=None, *, keepdims=False: atoms.min(a, axis, keepdims),
+        "broadcast_to": lambda array, shape: atoms.broadcast_to(array, shape),
+        "column_stack": _columns,
+        "concatenate": lambda arrays, axis=0: atoms.concatenate(arrays, axis),
+        "cumsum": lambda a, axis=None: atoms.cumsum(a, axis),
+        "diag": lambda v, k=0: atoms.diag(v, k) if v.ndim < 2 else _rearranged(np.diagonal, v, k),
+        "diff": lambda a, n=1, axis=-1: atoms.diff(a, n, axis),
+        "dot": _dot,
+        "einsum": lambda subscripts, *operands, optimize=False: atoms.einsum(subscripts, *operands),
+        "hstack": lambda tup: atoms.hstack(tup),
+        "imag": lambda val: atoms.imag(val),
+        "inner": lambda a, b: _dot(a, atoms.transpose(b)),
+        "iscomplexobj": lambda x: x.is_complex(),
+        "kron": _kron,
+        "max": lambda a, axis=None, *, keepdims=False: atoms.max(a, axis, keepdims),
+        "mean": lambda a, axis=None, *, keepdims=False: atoms.mean(a, axis, keepdims),
+        "min": lambda a, axis=None, *, keepdims=False: atoms.min(a, axis, keepdims),
+        "ndim": lambda a: a.ndim,
+        "norm": _norm,
+        "outer": lambda a, b: atoms.outer(a, b),
+        "ptp": lambda a, axis=None, *, keepdims=False: atoms.ptp(a, axis, keepdims),
+        "ravel": lambda a, order="C": a.flatten(order),
+        "real": lambda val: atoms.real(val),
+        "reshape": lambda a, shape, order="C": a.reshape(shape, order),
+        "shape": lambda a: a.shape,
+        "size": lambda a, axis=None: a.size if axis is None else a.shape[axis],
+        "squeeze": lambda a, axis=None: atoms.squeeze(a, axis),
+        "stack": lambda arrays, axis=0: atoms.stack(arrays, axis),
+        "std": lambda a, axis=None, *, ddof=0, keepdims=False: atoms.std(a, axis, keepdims, ddof),
+        "sum": lambda a, axis=None, *, keepdims=False: atoms.sum(a, axis, keepdims),
+        "trace": lambda a: atoms.trace(a) if a.ndim == 2 else atoms.sum(_rearranged(np.diagonal, a), -1),
+        "transpose": lambda a, axes=None: atoms.transpose(a, axes),
+        "var": lambda a, axis=None, *, ddof=0, keepdims=False: atoms.var(a, axis, keepdims, ddof),
+        "vdot": lambda a, b: atoms.vdot(*(as_operand(x).flatten("C") for x in (a, b))),
+        "vstack": lambda tup: atoms.vstack(tup),
+        **{name: getattr(atoms, name) for name in _TRANSFORMS},
+    }
+
+
+_FUNCTIONS = _functions()
 # These only move the entries of their first argument, so they can be run on the entries' positions.
 _REARRANGEMENTS = frozenset({
-    "atleast_1d", "atleast_2d", "copy", "delete", "diagonal", "expand_dims", "flip", "fliplr", "flipud", "moveaxis",
-    "repeat", "roll", "swapaxes", "take", "tile",
+    "atleast_1d", "atleast_2d", "copy", "delete", "diagonal", "expand_dims", "fftshift", "flip", "fliplr", "flipud",
+    "ifftshift", "moveaxis", "repeat", "roll", "swapaxes", "take", "tile",
 })  # fmt: skip
 _INSTEAD = {
     "append": "rv.hstack",
@@ -108,7 +123,6 @@ _INSTEAD = {
     "clip": "rv.maximum and rv.minimum, or constraints",
     "det": "rv.log_det",
     "eigvalsh": "rv.lambda_max or rv.lambda_min",
-    "einsum": "@, * and rv.sum",
     "hypot": "rv.norm",
     "inv": "rv.matrix_frac",
     "logaddexp": "rv.log_sum_exp or rv.logistic",
@@ -118,10 +132,8 @@ _INSTEAD = {
     "reciprocal": "rv.inv_pos",
     "slogdet": "rv.log_det",
     "sort": "rv.sum_largest or rv.sum_smallest",
-    "std": "rv.norm(x - rv.mean(x))",
-    "tensordot": "@, * and rv.sum",
-    "var": "rv.sum_squares(x - rv.mean(x))",
-    "where": "mask * x + ~mask * y",
+    "tensordot": "rv.einsum",
+    "where": "rv.multiply(mask, x) + rv.multiply(~mask, y)",
 }
 
 
@@ -150,7 +162,7 @@ def ufunc_call(x: Expression, ufunc: np.ufunc, method: str, inputs: tuple[Any, .
 
 def _rearranged(function: Callable[..., Any], x: Expression, *args: Any, **options: Any) -> Expression:
     picked = function(positions(x.shape), *args, **options)
-    return x[np.unravel_index(picked, x.shape)] if x.ndim and x.size else x.flatten()[picked]
+    return x[np.unravel_index(picked, x.shape)] if x.ndim and x.size else x.flatten("C")[picked]
 
 
 def function_call(x: Expression, function: Callable[..., Any], args: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -161,7 +173,8 @@ def function_call(x: Expression, function: Callable[..., Any], args: tuple[Any, 
             _refuse(name, x, " in this place")
         return _rearranged(function, *args, **options)
     # np.linalg has a few namesakes with other conventions.
-    if name not in _FUNCTIONS or function is not getattr(np.linalg if name == "norm" else np, name):
+    home = np.linalg if name == "norm" else np.fft if name in _TRANSFORMS else np
+    if name not in _FUNCTIONS or function is not getattr(home, name):
         _refuse(name, x)
     try:
         inspect.signature(_FUNCTIONS[name]).bind(*args, **options)

@@ -6,15 +6,17 @@ from typing import Any
 
 from ..operators.arrays import Array
 from ..operators.errors import DCPError
-from .conversion import as_expression
+from .arrangement import star_hint
+from .conversion import as_expression, as_real_valued
 from .expression import Expression
-from .leaves import Constant, Variable
+from .leaves import Constant, Parameter, Variable
 
 
 def _scalar(expr: Any, what: str) -> Expression:
-    expr = as_expression(expr)
+    expr = as_real_valued(expr)
     if expr.size != 1:
-        raise ValueError(f"{what} must be a scalar, but {expr} has shape {expr.shape}. Perhaps rv.sum is missing.")
+        hint = star_hint(expr) or " Perhaps rv.sum is missing."
+        raise ValueError(f"{what} must be a scalar, but {expr} has shape {expr.shape}.{hint}")
     return expr
 
 
@@ -35,8 +37,21 @@ class Objective:
     def expressions(self) -> list[Expression]:
         return [self.expr]
 
-    def is_dcp(self) -> bool:
+    @property
+    def args(self) -> list[Expression]:
+        return [self.expr]
+
+    def variables(self) -> list[Variable]:
+        return self.expr.variables()
+
+    def parameters(self) -> list[Parameter]:
+        return self.expr.parameters()
+
+    def is_dcp(self, dpp: bool = False) -> bool:
         return self.expr.convex if self.sense > 0 else self.expr.concave
+
+    def is_dpp(self, context: str = "dcp") -> bool:
+        return context.lower() == "dcp" and self.is_dcp()
 
     def __str__(self) -> str:
         return f"{type(self).__name__.lower()} {self.expr}"
@@ -71,6 +86,12 @@ class _Extremum(Objective):
 
     def __sub__(self, other: "_Extremum") -> "_Extremum":
         return self + -other
+
+    def __rsub__(self, other: Any) -> "_Extremum":
+        return -self + other
+
+    def __truediv__(self, divisor: Any) -> "_Extremum":
+        return self * (1 / divisor)
 
 
 class Minimize(_Extremum):
@@ -128,6 +149,8 @@ class VariationalInequality(Objective):
         super().__init__(Constant(0.0) if penalty is None else _scalar(penalty, "A penalty"))
         if not isinstance(x, Variable):
             raise TypeError(f"The second argument of a variational inequality must be a variable, not {x}.")
+        if not x.is_plain:
+            raise ValueError(f"A variational inequality takes a real variable without diag or sparsity, unlike {x}.")
         self.F, self.x = F if callable(F) else as_expression(F), x
         if isinstance(self.F, Expression):
             if self.F.shape != x.shape:

@@ -25,11 +25,11 @@ def _show(item: Any, context: int, depth: int) -> str:
     if isinstance(item, Constant):
         return item.label or _numbers(item.data)
     if not isinstance(item, Expression):
-        return _numbers(item) if isinstance(item, float | np.ndarray) else repr(item)
+        return _numbers(item) if isinstance(item, float | complex | np.ndarray) else repr(item)
     if depth == 0:
         return "..."
     name, args, options = item.call()
-    if name == "broadcast":
+    if name in ("broadcast", "leaf"):
         return _show(args[0], context, depth)
     if name in ("+", "-"):
         text = _sum(item, depth)
@@ -62,9 +62,9 @@ def _sum(node: Expression, depth: int) -> str:
 def _numbers(data: Any) -> str:
     shape = getattr(data, "shape", ())
     if not shape:
-        return f"{float(data):.6g}"
+        return f"{np.asarray(data).item():.6g}"
     if len(shape) == 1 and shape[0] <= 4:
-        return "[" + ", ".join(f"{float(entry):.4g}" for entry in data) + "]"
+        return "[" + ", ".join(f"{entry:.4g}" for entry in data) + "]"
     kind = "array" if isinstance(data, np.ndarray) else "operator" if hasattr(data, "matvec") else "sparse"
     return f"{kind}({'×'.join(map(str, shape))})"
 

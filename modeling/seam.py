@@ -5,39 +5,25 @@ only as `seam.name`, and only when a method runs. No other file may use this one
 """
 
 from . import atoms
-from .arithmetic import Negative, add, divide, star
+from .arithmetic import Negative
 from .arrangement import Index
+from .complex.linear import index, negative
+from .complex.products import add, divide, star
 from .cones import PSD
 from .constraints import Constraint, Equality, Inequality
+from .conversion import as_operand
+from .data import as_array
+from .kinds import Degree, definiteness, degree
 from .labels import AxisLabels
-from .leaves import Constant, Parameter, Variable
+from .leaves import Constant, Parameter, Variable, declared
 from .numpy_calls import entries, function_call, not_a_number, ufunc_call
 from .printing import show
-from .shapes import reshape, transpose
+from .probing import is_mirrored
 from .tree import value_of, walk
 
 __all__ = [
-    "PSD",
-    "AxisLabels",
-    "Constant",
-    "Constraint",
-    "Equality",
-    "Index",
-    "Inequality",
-    "Negative",
-    "Parameter",
-    "Variable",
-    "add",
-    "atoms",
-    "divide",
-    "entries",
-    "function_call",
-    "not_a_number",
-    "reshape",
-    "show",
-    "star",
-    "transpose",
-    "ufunc_call",
-    "value_of",
-    "walk",
+    "PSD", "AxisLabels", "Constant", "Constraint", "Degree", "Equality", "Index", "Inequality", "Negative",
+    "Parameter", "Variable", "add", "as_array", "as_operand", "atoms", "declared", "definiteness", "degree", "divide",
+    "entries", "function_call", "index", "is_mirrored", "negative", "not_a_number", "show", "star", "ufunc_call",
+    "value_of", "walk",
 ]  # fmt: skip

@@ -18,7 +18,7 @@ def broadcast_to(x: Any, shape: Any) -> Expression:
 
 
 def reshape(x: Any, shape: Any, order: str | None = "C") -> Expression:
-    """x in another shape. The default order is row-major, as in NumPy."""
+    """x in another shape, row by row unless `order` is "F"."""
     x = as_expression(x)
     if order not in ("C", "F", None):
         raise ValueError(f"order must be 'C' or 'F', not {order!r}.")
@@ -79,7 +79,7 @@ def stack(items: Iterable[Any], axis: int = 0) -> Expression:
 
 def bmat(rows: Iterable[Iterable[Any]]) -> Expression:
     """A block matrix, from a list of rows of blocks."""
-    return vstack([hstack(row) for row in rows])
+    return vstack([hstack(b if b.ndim > 1 else reshape(b, (1, -1)) for b in _parts(row)) for row in rows])
 
 
 def side_by_side(*items: Any) -> Expression:

@@ -51,7 +51,7 @@ def walk(
 
 def written_args(node: Expression) -> list[Expression]:
     """The expressions that the node was written with, which may differ from those that compute it."""
-    if not node.args:
+    if not node.args or node.call().name == "leaf":
         return []
     items = (item for arg in node.call().args for item in (arg if isinstance(arg, list) else [arg]))
     return [item for item in items if isinstance(item, Expression)]
@@ -60,14 +60,15 @@ def written_args(node: Expression) -> list[Expression]:
 class Evaluator:
     """Gives the values of expressions, and computes each node once."""
 
-    def __init__(self) -> None:
-        self._known: dict[int, tuple[Expression, Any]] = {}
+    def __init__(self, given: Iterable[tuple[Expression, Any]] = ()) -> None:
+        """`given` are nodes with values that take the place of their own."""
+        self._known: dict[int, tuple[Expression, Any]] = {id(node): (node, value) for node, value in given}
 
     def stored(self, root: Expression) -> Any:
         """The value, which may be sparse; None if a leaf has none."""
-        if not root.args:
-            return root.evaluate([])
         known = self._known
+        if not root.args and id(root) not in known:
+            return root.evaluate([])
         if id(root) not in known:
             with np.errstate(all="ignore"):
                 for node in walk([root], lambda node: () if id(node) in known else node.args):
@@ -95,5 +96,5 @@ def value_of(root: Expression) -> Any:
     except GatherError:
         pass
     else:
-        return None if value is None else np.array(value, dtype=float)[()]
+        return None if value is None else np.array(value, dtype=complex if root.is_complex() else float)[()]
     return external.storage.value_of(root)

@@ -5,7 +5,11 @@ class DCPError(ValueError):
     """The curvature rules cannot show that a model is convex."""
 
 
-class MethodError(ValueError):
+class SolverError(ValueError):
+    """A solve cannot be done as it was asked for. One that merely ends without an answer has a status instead."""
+
+
+class MethodError(SolverError):
     """A method cannot take a model, or cannot take the options that it was given."""
 
 
@@ -15,3 +19,7 @@ class MonotonicityWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A solve ended without an answer that it could vouch for."""
+
+
+class CvxpyWarning(UserWarning):
+    """CVXPY would take the same text, and do something else with it."""

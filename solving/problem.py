@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from ..backends.control.backend import Backend
-from ..modeling.constraints import Constraint
-from ..modeling.leaves import Constant, Parameter, Variable
-from ..modeling.objectives import Minimize, MinMax, Objective
+from ..modeling.constraints import Box, Constraint, Equality, Inequality
+from ..modeling.differences import differs
+from ..modeling.leaves import Constant, Kind, Parameter, Variable, declared
+from ..modeling.objectives import Maximize, Minimize, MinMax, Objective
 from ..modeling.tree import walk, written_args
 from ..operators.errors import DCPError
 from ..operators.inclusion import Inclusion
 from ..runtime.console import printable
 from .distributed.blockwise import DEFAULT_ROUNDS, Distributed
 from .distributed.chunked import Chunked
+from .habits.keywords import DEFAULT_TOL, NAME, Request, understood
+from .habits.listing import Listing
 from .reports.progress import Progress
-from .reports.result import Result
+from .reports.result import Result, as_declared
+from .reports.statistics import SizeMetrics, SolverStats
 from .stages.in_memory import InMemory
 from .stages.run import Run
 from .stages.settings import Method, Settings, chosen
@@ -59,6 +63,7 @@ class Problem:
         self._distributed: Distributed | None = None
         self._chunked: list[Chunked] | None = None
         self._named: Backend | None = None
+        self._notice = ""
 
     @property
     def objective(self) -> Objective:
@@ -78,13 +83,38 @@ class Problem:
         """The objective's value after the latest solve."""
         return None if self.result is None else self.result.value
 
+    @property
+    def solver_stats(self) -> SolverStats | None:
+        """`result`, under CVXPY's names."""
+        r = self.result
+        return None if r is None else SolverStats(NAME, r.solve_time, r.setup_time, r.iterations, r)
+
+    @property
+    def compilation_time(self) -> float | None:
+        """The set-up time of the latest solve."""
+        return None if self.result is None else self.result.setup_time
+
+    @property
+    def size_metrics(self) -> SizeMetrics:
+        """The numbers of scalar variables, data, equalities and inequalities."""
+        rows = ([c for c in self.constraints if isinstance(c, kind)] for kind in (Equality, Inequality))
+        groups: list[Any] = [self.variables(), [*self.constants(), *self.parameters()], *rows]
+        return SizeMetrics(*(sum(item.size for item in group) for group in groups))
+
+    def _listed(self, leaves: list[Kind], kind: type[Kind]) -> list[Kind]:
+        return Listing(declared(leaves, kind), lambda: declared(self._statement.nodes, kind))
+
     def variables(self) -> list[Variable]:
         """The variables, in the order in which they were made."""
-        return list(self._statement.variables)
+        return self._listed(self._statement.variables, Variable)
 
     def parameters(self) -> list[Parameter]:
         """The parameters, in the order in which they were made."""
-        return list(self._statement.parameters)
+        return self._listed(self._statement.parameters, Parameter)
+
+    def constants(self) -> list[Constant]:
+        """The data."""
+        return [node for node in self._statement.nodes if isinstance(node, Constant)]
 
     @property
     def var_dict(self) -> dict[str, Variable]:
@@ -96,7 +126,7 @@ class Problem:
         """The parameters by name."""
         return {parameter.name(): parameter for parameter in self.parameters()}
 
-    def is_dcp(self) -> bool:
+    def is_dcp(self, dpp: bool = False) -> bool:
         """Whether the curvature rules show that the problem is convex, or a game convex-concave."""
         try:
             self._statement.require_convex()
@@ -106,7 +136,54 @@ class Problem:
             return False
         return True
 
+    def is_dpp(self, context: str = "dcp") -> bool:
+        """Parameters need keep no rules of their own here, so this is `is_dcp`."""
+        return context.lower() == "dcp" and self.is_dcp()
+
+    def is_qp(self) -> bool:
+        """Whether it is a convex quadratic program, once its piecewise linear atoms are written out."""
+        boxes = all(isinstance(c, Box) and c.expr.is_pwl() for c in self._statement.constraints)
+        if not boxes or any(variable.PSD or variable.NSD for variable in self.variables()):
+            return False
+        return isinstance(self.objective, Minimize | Maximize) and self.objective.expr.is_qpwa() and self.is_dcp()
+
+    def is_lp(self) -> bool:
+        """Whether it is a linear program, in the same way."""
+        return self.is_qp() and self.objective.expr.is_pwl()
+
+    def is_mixed_integer(self) -> bool:
+        """Never, since integer variables are refused."""
+        return False
+
+    def __add__(self, other: Any) -> "Problem":
+        """Objectives add up, and constraints are joined."""
+        if type(other) is int and other == 0:  # how Python's sum() begins
+            return self
+        if not isinstance(other, Problem):
+            return NotImplemented
+        goal: Any = self.objective
+        return Problem(goal + other.objective, dict.fromkeys([*self.constraints, *other.constraints]))
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: Any) -> "Problem":
+        return Problem(self.objective * factor, self.constraints)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> "Problem":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Problem":
+        return self * -1
+
+    def __sub__(self, other: "Problem") -> "Problem":
+        return self + -other
+
     def _solver(self) -> InMemory | Distributed:
+        for parameter in self._statement.parameters:
+            parameter.refresh()
+            parameter.notice_change()
         if self._chunked is None:
             self._chunked = [node for node in self._statement.nodes if type(node) is Chunked]
         if self._distributed is None and all(node.fetched is not None for node in self._chunked):
@@ -131,7 +208,7 @@ class Problem:
     def solve(
         self,
         method: Method = "auto",
-        tol: float = 1e-6,
+        tol: float = DEFAULT_TOL,
         max_iters: int | None = None,
         time_limit: float | None = None,
         warm_start: bool = True,
@@ -149,8 +226,13 @@ class Problem:
             warm_start: Start from the variables' values, and from the duals and steps of the previous solve.
             verbose: Print progress.
             callback: Called with a `Progress` after every iteration. It stops the solve by returning True.
-            **method_options: The options of the named method.
+            **method_options: The options of the named method. CVXPY's `solver=` is accepted, with its usual keywords.
         """
+        request = understood(Request(method, tol, max_iters, time_limit, method_options))
+        method, tol, max_iters, time_limit, method_options, notice = request
+        if notice and notice != self._notice:
+            self._notice = notice
+            differs(notice)
         settings = Settings.of(method, tol, max_iters, time_limit, verbose, callback, method_options)
         run, self._named = Run(settings, {}), settings.backend
         solver = self._solver()
@@ -160,6 +242,7 @@ class Problem:
             solver.solve(run, warm_start)
         finally:  # an interrupted solve has a result too
             self.result = run.result if run.result.message else self.result
+        as_declared(run.result)
         run.announce(stacklevel=2)
         return run.result.value
 

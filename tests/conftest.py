@@ -22,6 +22,7 @@ def run_python(tmp_path):
             encoding="utf-8",
         )
         assert done.returncode == 0, done.stdout + done.stderr
+        assert "CvxpyWarning" not in done.stderr, done.stderr
         return done.stdout
 
     return run

@@ -28,6 +28,7 @@ P = ROOT.T @ ROOT
 TILT = F.Separable(6, q=0.7, centre=b6, c=c6)
 L1 = F.Separable(6, left=-0.4, right=0.4)
 EDGES = np.array([0.5, 1.0, 0.0, 2.0, 0.3])
+LADDER = np.array([2.0, 0.7, 0.1])
 
 
 def rows(x, width):
@@ -79,6 +80,10 @@ CASES = {
     "squared hinge": curved(scalar.PosPower(2.0), lambda y: cp.pos(y) ** 2),
     "root": curved(scalar.LowPower(0.5), lambda y: -cp.sqrt(y)),
     "reciprocal": curved(scalar.LowPower(-1.0), cp.inv_pos),
+    "xexp": Case(
+        F.Separable(6, phi=F.XExp(), weight=w6 / 8, scale=0.1, shift=2.0),
+        lambda x: w6 / 8 @ cp.xexp(cp.pos(x / 10 + 2)),
+    ),
     "exp in a box": Case(
         F.Separable(6, q=0.7, centre=b6, c=c6, phi=scalar.Exp(), lower=-0.5, upper=0.5),
         lambda x: tilt(x) + cp.sum(cp.exp(x)),
@@ -92,6 +97,14 @@ CASES = {
         F.SumLargest(w2[:1], 6, 2.5), lambda x: w2[0] * (cp.sum_largest(x, 2) + cp.sum_largest(x, 3)) / 2
     ),
     "sum of all": Case(F.SumLargest(w2[:1], 6, 6.0), lambda x: w2[0] * cp.sum(x)),
+    "sorted sum": Case(
+        F.SortedSum(w2, LADDER - 1, False),
+        lambda x: w2 @ cp.hstack([cp.dotsort(x[k : k + 3], LADDER - 1) for k in (0, 3)]),
+    ),
+    "sorted norm": Case(
+        F.SortedSum(w2, LADDER, True),
+        lambda x: w2 @ cp.hstack([cp.dotsort(cp.abs(x[k : k + 3]), LADDER) for k in (0, 3)]),
+    ),
     "ball2": Case(F.Ball2(w2, 3), domain=lambda x: [cp.norm(rows(x, 3), 2, axis=1) <= w2]),
     "ball1": Case(F.Ball1(w2, 3), domain=lambda x: [cp.sum(cp.abs(rows(x, 3)), axis=1) <= w2]),
     "second-order cone": Case(F.SecondOrderCone(w2, 3), domain=lambda x: [cp.SOC(x[::3], rows(x, 3)[:, 1:], axis=1)]),

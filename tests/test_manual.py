@@ -14,7 +14,7 @@ README, DOCS = ROOT / "README.md", ROOT / "docs"
 PAGES = sorted(DOCS.glob("*.md"))
 
 
-@pytest.mark.filterwarnings("error::resolvent.ConvergenceWarning")
+@pytest.mark.filterwarnings("error::resolvent.ConvergenceWarning", "error::resolvent.CvxpyWarning")
 @pytest.mark.parametrize("page", [page for page in [README, *PAGES] if python_blocks(page)], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -36,7 +36,7 @@ def test_the_readme_links_to_every_page_and_to_no_other():
 
 def test_the_api_page_has_every_public_name():
     named = re.findall(r"(?:::: resolvent|`rv)\.(\w+)", (DOCS / "api.md").read_text(encoding="utf-8"))
-    assert {*named, *atoms.__all__} == set(rv.__all__)
+    assert {*named, *atoms.__all__, *rv.settings.__all__} == set(rv.__all__)
 
 
 def test_the_gallery_has_every_example():

@@ -104,7 +104,7 @@ class Comparison:
 @contextmanager
 def _borrowed(problem: Problem) -> Iterator[Problem]:
     """A problem that has never been solved, on the user's objects, which afterwards are as they were."""
-    values = [(variable, variable.data, variable.version) for variable in problem.variables()]
+    values = [(variable, variable.data, variable.version) for variable in reference.unknowns(problem)]
     duals = [(constraint, constraint.dual_value) for constraint in problem.constraints]
     try:
         yield Problem(problem.objective, problem.constraints)
@@ -115,19 +115,19 @@ def _borrowed(problem: Problem) -> Iterator[Problem]:
             constraint.dual_value = dual
 
 
-def _cvxpy_row(problem: Problem, solver: str) -> Row:
-    label, exporter, objective = f"CVXPY ({solver})", Exporter(), problem.objective
+def _cvxpy_row(problem: Problem, solver: reference.Solver) -> Row:
+    label, exporter, objective = f"CVXPY ({solver.name})", Exporter(), problem.objective
     try:
-        exported, seconds = reference.solved(exporter, objective.expr, objective.sense, problem.constraints, solver)
+        answer = reference.solved(exporter, objective.expr, objective.sense, problem.constraints, solver)
     except reference.NoReference as error:
-        return Row(label, "failed", note=str(error))
+        return Row(label, "time_limit" if isinstance(error, reference.OutOfTime) else "failed", note=str(error))
     with _borrowed(problem):
-        for variable in problem.variables():
-            value = exporter.leaves[variable.id].value
-            variable.store(None if value is None else np.asarray(value, dtype=float))
+        for variable in reference.unknowns(problem):
+            value = answer.values[variable.id]
+            packing = None if variable.owner is None else variable.owner.packing
+            variable.store(value if value is None or packing is None else packing.pack(value))
         violation = reference.violation(problem)
-    value, count = reference.optimum(exported), exported.solution.attr.get(cp.settings.NUM_ITERS)
-    return Row(label, exported.status, value, np.nan, violation, None if count is None else int(count), seconds)
+    return Row(label, answer.status, answer.optimum, np.nan, violation, answer.iterations, answer.seconds)
 
 
 def _timed(problem: Problem, method: Method, settings: dict[str, Any]) -> tuple[Result, float]:
@@ -142,7 +142,9 @@ def _timed(problem: Problem, method: Method, settings: dict[str, Any]) -> tuple[
     return problem.result, time.perf_counter() - began
 
 
-def _method_row(problem: Problem, label: str, method: Method, settings: dict[str, Any], solver: str) -> Row:
+def _method_row(
+    problem: Problem, label: str, method: Method, settings: dict[str, Any], solver: reference.Solver
+) -> Row:
     try:
         with _borrowed(problem) as rehearsal:  # so that loading kernels is not timed
             _timed(rehearsal, method, settings | {"max_iters": 2})
@@ -213,7 +215,7 @@ def compare(
         solver: One or more of CVXPY's solvers. The first that gives an answer is the reference.
         tol: As in `solve`.
         max_iters: As in `solve`, for each of our methods.
-        time_limit: As in `solve`, for each of our methods.
+        time_limit: As in `solve`, for each of our methods, and for each of CVXPY's solves with its compilation.
         warm_start: Whether each method starts from the variables' present values. By default it does so
             only for an F that is a callable, which may not be defined at zero.
     """
@@ -222,8 +224,9 @@ def compare(
     goal = problem.objective
     is_game = isinstance(goal, MinMax | VariationalInequality)
     runs = _labelled((_USUAL_FOR_GAMES if is_game else _USUAL) if methods is None else methods)
-    solvers = _solvers(solver)
+    names = _solvers(solver)
     Settings.of("auto", tol, max_iters, time_limit, False, None, {})
+    solvers = [reference.Solver(name, time_limit) for name in names]
     if warm_start is None:
         warm_start = isinstance(goal, VariationalInequality) and callable(goal.F)
     settings = {"tol": tol, "max_iters": max_iters, "time_limit": time_limit, "warm_start": warm_start}

@@ -18,9 +18,10 @@ from ...modeling.expression import Expression, Shape
 from ...modeling.leaves import Parameter, Variable
 from ...modeling.objectives import Minimize
 from ...operators.arrays import Array, Indices
+from ...solving.habits.keywords import NAME
 from ...solving.problem import Problem
 from ...solving.reports.result import Result
-from .plugin import NAME, cvxpy_status, statistics
+from .plugin import cvxpy_status, statistics
 
 _TOL = 1e-8
 
@@ -76,7 +77,7 @@ class _Program:
         return [starts[widths == width, None] + np.arange(width) for width in np.unique(widths)]
 
     def _slack(self, rows: Indices) -> Expression:
-        return self.b[rows] - atoms.reshape(self.A[rows.ravel()] @ self.x, rows.shape)
+        return self.b[rows] - atoms.reshape(self.A[rows.ravel()] @ self.x, rows.shape, "C")
 
     def fits(self, P: Any, A: Any, dims: Any, matrices: list[Shape]) -> bool:
         return self.cones == (repr(dims), matrices) and same_data(self.A, A) and same_data(self.P, P)
@@ -146,7 +147,6 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
                 program.x.store(kept.x.value)
         program.c.value, program.b.value = c, data[cp.settings.B]
         options: dict[str, Any] = {"warm_start": warm_start} | self._options | dict(solver_opts or {})
-        options.pop("use_quad_obj", None)
         options["verbose"] = verbose or options.get("verbose", False)
         program.problem.solve(options.pop("backend", "auto"), **options)
         assert program.problem.result is not None

@@ -12,14 +12,16 @@ from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
 
 from ...modeling.arithmetic import Add
 from ...modeling.arrangement import Gather
+from ...modeling.complex.parts import Complex
 from ...modeling.constraints import Box, Constraint
+from ...modeling.conversion import as_operand
 from ...modeling.expression import Expression
 from ...modeling.leaves import Constant, Named, Parameter, Variable
 from ...modeling.nodes import Alias, Atom, Linear
 from ...modeling.objectives import MinMax, VariationalInequality
 from ...modeling.tree import Evaluator, walk, written_args
 from ...solving.problem import Problem
-from .spelling import SPELLINGS, gathered, operand, shaped, spread
+from .spelling import SPELLINGS, gathered, interleaved, is_spelled, operand, shaped, spread
 
 # CVXPY recurses through its trees, several frames to a level, and visits a shared node once for each use.
 _DEEPEST, _LARGEST_SHARED = 40, 500
@@ -63,7 +65,9 @@ class Exporter:
                 if free and isinstance(node, Named):
                     named.append(node)
         for leaf in sorted(named, key=lambda leaf: leaf.id):
-            self._made[id(leaf)] = self._leaf(leaf)
+            self._made[id(leaf)] = self._leaf(leaf) if leaf.owner is None else self._entries(leaf)
+            if isinstance(leaf, Variable) and leaf.owner is not None:
+                self._hold(leaf.owner)
 
     def _is_live(self, node: Expression) -> bool:
         if id(node) not in self._live:
@@ -86,12 +90,47 @@ class Exporter:
         if leaf.data is not None:
             made.save_value(np.array(self._value_of(leaf)))
         if isinstance(leaf, Variable):
-            if apart:
-                self._extra += _within(made, lower, upper)
-            for bound, sign in zip(leaf.bounds or [None, None], (1, -1), strict=True):
-                if isinstance(bound, Expression):
-                    self._extra.append(sign * made >= sign * self._expression(bound))
+            self._bound(made, leaf, apart)
         return _signed(made, leaf)
+
+    def _bound(self, made: Any, leaf: Variable, with_numbers: bool) -> None:
+        if with_numbers:
+            self._extra += _within(made, *(np.broadcast_to(end, leaf.shape) for end in (leaf.lower, leaf.upper)))
+        for bound, sign in zip(leaf.bounds or [None, None], (1, -1), strict=True):
+            if isinstance(bound, Expression):
+                self._extra.append(sign * made >= sign * self._expression(bound))
+
+    def _entries(self, leaf: Named) -> Any:
+        """The vector that stands in for a complex, diagonal or sparse leaf, picked from CVXPY's leaf of that kind."""
+        owner = leaf.owner
+        assert owner is not None and owner.packing is not None
+        packing, is_variable = owner.packing, isinstance(leaf, Variable)
+        if packing.is_complex:
+            hermitian = packing.hermitian and owner.ndim == 2
+            attributes: dict[str, Any] = {"hermitian" if hermitian else "imag" if owner.is_imag() else "complex": True}
+        else:
+            attributes = dict(list(packing.attributes.items())[:is_variable])
+        self.leaves[leaf.id] = made = (cp.Variable if is_variable else cp.Parameter)(
+            owner.shape, leaf.name(), **attributes
+        )
+        if (value := self._value_of(leaf)) is not None:
+            made.save_value(packing.shown(value) if "diag" in attributes else packing.unpack(value))
+        entries = (
+            gathered(interleaved(made), packing.sources) if packing.is_complex else gathered(made, packing.sources // 2)
+        )
+        if isinstance(leaf, Variable):
+            self._bound(entries, leaf, True)
+        return _signed(entries, leaf)
+
+    def _hold(self, variable: Variable) -> None:
+        """What such a variable's attributes ask beyond the one that CVXPY's was given."""
+        made, packing = self.leaves[variable.id], variable.packing
+        assert packing is not None
+        plain = packing.hermitian and variable.ndim == 2 and packing.pattern is None and not variable.is_imag()
+        if not plain and (len(packing.attributes) > 1 or packing.mirrored):
+            self._extra.append(made == self._expression(as_operand(variable)))
+        if variable.PSD or variable.NSD:
+            self._extra.append((made if variable.PSD else -made) >> 0)
 
     def _expression(self, root: Expression) -> Any:
         for node in walk([root], self._needs):
@@ -101,7 +140,7 @@ class Exporter:
                 made = shaped(self._spelled(node), node.shape)
                 made = made if node.is_affine() else _signed(made, node)
                 unwieldy = depth >= _DEEPEST or (count > _LARGEST_SHARED and self._uses[id(node)] > 1)
-                if unwieldy and node.is_dcp() and not node.constant:
+                if unwieldy and node.is_dcp() and node.is_plain and not node.constant:
                     made, depth, count = self._cut(made, node), 0, 1
                 self._made[id(node)], self._extent[id(node)] = made, (depth, count)
         return self._made[id(root)]
@@ -131,8 +170,10 @@ class Exporter:
             return [term for _, term in self._terms(node)]
         if hasattr(node, "definition"):
             raise ValueError(f"CVXPY cannot express {node}, which is defined by Python functions.")
-        if node.call().name in SPELLINGS:
+        if is_spelled(node):
             return written_args(node)
+        if isinstance(node, Complex):
+            return node.args
         if isinstance(node, Linear):
             return [node.operand]
         return [node.lifted] if hasattr(node, "lifted") else ()
@@ -148,7 +189,7 @@ class Exporter:
             terms = [(sign, spread(self._made[id(term)], node.shape)) for sign, term in self._terms(node)]
             return AddExpression([term if sign > 0 else -term for sign, term in terms])
         name, args, options = node.call()
-        if name in SPELLINGS:
+        if is_spelled(node):
             if isinstance(node, Atom) and not node.constant:
                 self._extra += [self._expression(side) >= 0 for side in node.domain()]
             return SPELLINGS[name](node, *map(self._argument, args), **options)
@@ -161,6 +202,9 @@ class Exporter:
 
     def _unnamed(self, node: Expression) -> Any:
         """A node for which CVXPY has no name, by what it computes."""
+        if isinstance(node, Complex):
+            turned = 1j * self._made[id(node.im)]
+            return turned if node.re is None else self._made[id(node.re)] + turned
         if isinstance(node, Linear):
             x = self._made[id(node.operand)]
             if isinstance(node, Alias | Gather):
@@ -187,6 +231,9 @@ class Exporter:
             rows = self._expression(constraint.expr)
             total, difference = ((rows[:, :1] + sign * rows[:, 1:2]) / np.sqrt(2) for sign in (1, -1))
             return cp.SOC(total[:, 0], cp.hstack([difference, rows[:, 2:]]), axis=1)
+        if name == "SOC" and constraint.is_lowered:
+            rows = self._expression(constraint.expr)
+            return cp.SOC(rows[:, 0], rows[:, 1:], axis=1)
         made = [self._argument(arg) for arg in args]
         if name in ("==", "<="):
             left, right = (operand(side, constraint.shape) for side in made)

@@ -9,14 +9,12 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
 from ...operators.errors import DCPError
+from ...solving.habits.keywords import NAME
 from ...solving.reports.progress import Progress
 from ...solving.reports.result import CLAIMS, Result
 from ...solving.stages.settings import Method
 from .translate import Translation, translate
 
-NAME = "RESOLVENT"
-# These steer CVXPY's own compiler, which is not used.
-_IDLE = "bibtex", "canon_backend", "enforce_dpp", "ignore_dpp", "solver_verbose"
 _OTHER_MODES = "gp", "nlp", "qcp", "requires_grad"
 
 
@@ -42,7 +40,7 @@ def _translation(problem: Any) -> Translation:
     kept = problem._solver_cache.get(key)
     if kept is None or not kept.pull():
         kept = problem._solver_cache[key] = translate(problem)
-    if missing := [twin.ours.name() for twin in kept.parameters if twin.ours.value is None]:
+    if missing := [twin.ours.name() for twin in kept.parameters if twin.ours.data is None]:
         raise cp.error.ParameterError(f"The parameter {missing[0]} has no value. Set its .value before solving.")
     return kept
 
@@ -70,7 +68,6 @@ def _solve(
     for mode in _OTHER_MODES:
         if options.pop(mode, False):
             raise ValueError(f'method="resolvent" does not take {mode}=True; try solver=rv.CvxpySolver().')
-    options = {name: value for name, value in options.items() if name not in _IDLE}
 
     def watch(progress: Progress) -> Any:
         for twin in translation.variables:

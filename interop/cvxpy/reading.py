@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...modeling import atoms
-from ...modeling.arithmetic import add, divide
-from ...modeling.arrangement import reduction
+from ...modeling.complex.linear import reshaped
+from ...modeling.complex.products import add, divide
 from ...modeling.expression import Expression
-from ...modeling.leaves import Constant
 
 
 class Reading(NamedTuple):
@@ -29,7 +28,7 @@ def kind(node: Any) -> str:
 
 
 def _scalar(x: Expression) -> Expression:
-    return atoms.reshape(x, ()) if x.size == 1 and x.shape else x
+    return reshaped(x, ()) if x.size == 1 and x.shape else x
 
 
 def _unpromoted(node: Any) -> Any:
@@ -92,13 +91,7 @@ def _maximum(node: Any) -> Reading:
 
 
 def _matmul(left: Expression, right: Expression) -> Expression:
-    if not (left.ndim and right.ndim):
-        return atoms.multiply(left, right)
-    if max(left.ndim, right.ndim) <= 2:
-        return atoms.matmul(left, right)
-    if right.ndim == 1:
-        return atoms.sum(atoms.multiply(left, right), axis=-1)
-    return atoms.sum(atoms.multiply(left[..., None], right if left.ndim == 1 else right[..., None, :, :]), axis=-2)
+    return atoms.matmul(left, right) if left.ndim and right.ndim else atoms.multiply(left, right)
 
 
 def _differenced(row: Any, across: bool) -> Any:
@@ -142,16 +135,7 @@ def _power(node: Any) -> Reading | None:
 def _quad_over_lin(node: Any) -> Reading:
     if _is_number(node.args[1], 1):
         return _reducing(atoms.sum_squares)(node)
-
-    def build(x: Expression, y: Expression) -> Expression:
-        if node.axis is None:
-            return atoms.quad_over_lin(x, y)
-        if y.constant and y.nonneg:
-            return atoms.sum_squares(x, node.axis) / _scalar(y)
-        entries = atoms.reshape(x, -1)
-        return atoms.hstack([atoms.quad_over_lin(entries[row], y) for row in reduction(x, node.axis, False)[0]])
-
-    return Reading([_reduced(node), node.args[1]], build)
+    return Reading([_reduced(node), node.args[1]], lambda x, y: atoms.quad_over_lin(x, y, node.axis))
 
 
 def _quad_form(node: Any) -> Reading:
@@ -175,9 +159,10 @@ def _geo_mean(node: Any) -> Reading:
     return Reading(node.args, lambda x: atoms.geo_mean(x, given, axis=tuple(map(int, axes))[::-1]))
 
 
-def _trace(X: Expression) -> Expression:
-    diagonal = np.arange(X.shape[-1])
-    return atoms.trace(X) if X.ndim == 2 else atoms.sum(X[..., diagonal, diagonal], axis=-1)
+def _perspective(node: Any) -> Reading | None:
+    if any(variable.bounds is not None for variable in node.f.variables()):  # CVXPY scales these by s as well
+        return None
+    return Reading([node.f, node.args[0], *([] if node.f_recession is None else [node.f_recession])], atoms.perspective)
 
 
 def _of_one_matrix(atom: Callable[..., Expression]) -> Callable[[Any], Reading | None]:
@@ -185,19 +170,23 @@ def _of_one_matrix(atom: Callable[..., Expression]) -> Callable[[Any], Reading |
 
 
 def _convolve(first: Expression, second: Expression) -> Expression:
-    return atoms.convolve(*(x if x.ndim == 1 else atoms.reshape(x, -1) for x in (first, second)))
+    first, second = (x if x.ndim == 1 else reshaped(x, -1) for x in (first, second))
+    return atoms.convolve(first, second)
 
 
-_SAME_IN_CVXPY = "abs", "entr", "exp", "kron", "log", "log1p", "logistic", "upper_tri"
+_SAME_IN_CVXPY = (
+    "abs", "conj", "dotsort", "entr", "exp", "imag", "kron", "lambda_max", "log", "log1p", "logistic", "real", "tr_inv",
+    "upper_tri", "von_neumann_entr", "xexp",
+)  # fmt: skip
 _PROPERTIES = "hermitian", "nonneg", "nonpos", "nsd", "psd", "skew_symmetric", "symmetric"
-WRAPS = "conj", "real", *(f"{name}_wrap" for name in _PROPERTIES)
+WRAPS = [f"{name}_wrap" for name in _PROPERTIES]
 
 READINGS: dict[str, Callable[[Any], Reading | None]] = {
     **{name: _plain(getattr(atoms, name)) for name in _SAME_IN_CVXPY},
     **{name: _plain(lambda x: x) for name in WRAPS},
     **{name: _entrywise(getattr(atoms, name)) for name in ("kl_div", "minimum", "multiply", "rel_entr")},
     **{name: _reducing(getattr(atoms, name)) for name in ("log_sum_exp", "max", "min", "norm1", "norm_inf")},
-    **{name: _of_one_matrix(getattr(atoms, name)) for name in ("lambda_max", "log_det", "normNuc", "sigma_max")},
+    **{name: _of_one_matrix(getattr(atoms, name)) for name in ("log_det", "normNuc", "sigma_max")},
     "AddExpression": _added,
     "Concatenate": _listed(atoms.concatenate, "axis"),
     "DivExpression": _entrywise(divide),
@@ -211,20 +200,23 @@ READINGS: dict[str, Callable[[Any], Reading | None]] = {
     "Promote": _plain(_scalar),
     "QuadForm": _quad_form,
     "Sum": _summed,
-    "Trace": _plain(_trace),
+    "Trace": _plain(atoms.trace),
     "Vstack": _listed(atoms.vstack),
     "broadcast_to": _plain(atoms.broadcast_to, "shape"),
     "conv": _plain(_convolve),
     "convolve": _plain(_convolve),
+    "cummax": _plain(atoms.cummax, "axis"),
     "cumsum": _plain(atoms.cumsum, "axis"),
     "diag_mat": _plain(atoms.diag, "k"),
     "diag_vec": _plain(atoms.diag, "k"),
     "huber": lambda node: Reading([node.args[0], node.M], atoms.huber),
-    "imag": _plain(lambda x: Constant(np.zeros(x.shape))),
     "index": lambda node: Reading(node.args, lambda x: x[node.get_data()[1]]),
+    "lambda_sum_largest": _plain(atoms.lambda_sum_largest, "k"),
     "maximum": _maximum,
+    "perspective": _perspective,
     "quad_over_lin": _quad_over_lin,
-    "reshape": _plain(atoms.reshape, "shape", "order"),
+    "quantum_rel_entr": _plain(atoms.quantum_rel_entr, "quad_approx"),
+    "reshape": _plain(reshaped, "shape", "order"),
     "special_index": lambda node: Reading(node.args, lambda x: x[node.key]),
     "sum_largest": _reducing(atoms.sum_largest, "k"),
     "transpose": _plain(atoms.transpose, "axes"),

@@ -6,12 +6,14 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.wraps import psd_wrap
+from cvxpy.atoms.affine.wraps import psd_wrap, symmetric_wrap
 
 from ...modeling.arrangement import positions, reduction
-from ...modeling.expression import Shape
+from ...modeling.atoms.affine import is_operator
+from ...modeling.expression import Expression, Shape
+from ...modeling.tree import written_args
 from ...operators.arrays import Indices
-from ...operators.linear import Convolution
+from ...operators.functions.scalar import AbsPower
 
 Spelling = Callable[..., Any]
 """Takes our node, and then the call's arguments and options."""
@@ -44,6 +46,11 @@ def operand(x: Any, shape: Shape) -> Any:
     return spread(x, shape) if x.shape else x
 
 
+def interleaved(z: Any) -> Any:
+    """The real and the imaginary part of each entry in turn, as a vector."""
+    return shaped(cp.hstack([shaped(part(z), (z.size, 1)) for part in (cp.real, cp.imag)]), (2 * z.size,))
+
+
 def _rational(p: float) -> bool:
     """Whether CVXPY's second-order form of this exponent is exact."""
     return all(float(Fraction(q).limit_denominator(_MAX_DENOMINATOR)) == q for q in (p, 1 / p))
@@ -58,6 +65,8 @@ def _index(node: Any, x: Any, key: Any) -> Any:
 def _power(node: Any, x: Any, p: Any) -> Any:
     if np.all(p > 1) and not (x.is_affine() or x.is_nonneg() or x.is_nonpos()):
         x = cp.pos(x)
+    if getattr(node, "kind", None) is AbsPower and np.ndim(p) == 0 and not np.log2(p).is_integer():
+        x = cp.abs(x)
     if np.ndim(p) == 0:
         return cp.power(x, p, approx=_rational(p))
     exponents, owner = np.unique(np.ravel(p), return_inverse=True)
@@ -109,9 +118,20 @@ def _quad_form(node: Any, x: Any, P: Any) -> Any:
     return -cp.quad_form(x, psd_wrap(cp.Constant(-P.value) if isinstance(P, cp.Constant) else -P))
 
 
-def _conv2d(node: Any, kernel: Any, X: Any, mode: str) -> Any:
+def _stack_product(node: Any, M: Any, x: Any) -> Any:
+    if node.coefficient.is_complex():
+        places = positions(x.shape)
+        x = gathered(x, places[..., 0]) + 1j * gathered(x, places[..., 1])
+    product = M @ x if node.from_left else x @ M
+    return interleaved(product) if node.coefficient.is_complex() else product
+
+
+def _convolve(node: Any, kernel: Any, X: Any, mode: str = "full") -> Any:
+    if X.ndim == 1 and mode == "full":
+        return cp.convolve(kernel, X)
+
     def applied(taps: Any) -> Any:
-        return cp.Constant(Convolution(taps, X.shape, mode).matrix()) @ shaped(X, (X.size,))
+        return cp.Constant(node.map_of(taps).matrix()) @ shaped(X, (X.size,))
 
     if isinstance(kernel, cp.Constant):
         return applied(kernel.value.toarray() if hasattr(kernel.value, "toarray") else kernel.value)
@@ -124,9 +144,10 @@ def _same(atom: Callable[..., Any]) -> Spelling:
 
 
 _SAME_IN_CVXPY = (
-    "abs", "convolve", "cumsum", "diag", "diff", "entr", "exp", "hstack", "inv_pos", "kl_div", "kron", "lambda_max",
-    "lambda_min", "log", "log1p", "log_det", "logistic", "matrix_frac", "maximum", "minimum", "neg", "normNuc", "pos",
-    "rel_entr", "reshape", "scalene", "sigma_max", "sqrt", "square", "trace", "transpose", "tv", "upper_tri", "vstack",
+    "abs", "cummax", "cumsum", "diag", "diff", "dotsort", "entr", "exp", "hstack", "inv_pos", "kl_div", "kron",
+    "lambda_max", "lambda_min", "lambda_sum_largest", "log", "log1p", "log_det", "logistic", "matrix_frac", "maximum",
+    "minimum", "neg", "normNuc", "pos", "rel_entr", "reshape", "scalene", "sigma_max", "sqrt", "square", "tr_inv",
+    "trace", "transpose", "tv", "upper_tri", "vstack", "xexp",
 )  # fmt: skip
 _REDUCTIONS = "log_sum_exp", "max", "mean", "min", "norm1", "norm_inf", "sum", "sum_squares"
 
@@ -138,7 +159,8 @@ SPELLINGS: dict[str, Spelling] = {
     "@": lambda node, a, b: a @ b,
     "broadcast": _same(spread),
     "concatenation": lambda node, items: cp.hstack([shaped(item, (item.size,)) for item in items]),
-    "conv2d": _conv2d,
+    "conv2d": _convolve,
+    "convolve": _convolve,
     "geo_mean": _reducing(_geo_mean, False),
     "huber": lambda node, x, M: cp.huber(x, shaped(M, ())),
     "index": _index,
@@ -148,7 +170,17 @@ SPELLINGS: dict[str, Spelling] = {
     "pnorm": _pnorm,
     "power": _power,
     "quad_form": _quad_form,
-    "quad_over_lin": lambda node, x, y: cp.quad_over_lin(x, shaped(y, ())),
+    "quad_over_lin": lambda node, x, y, **axes: _reducing(cp.quad_over_lin)(node, x, shaped(y, ()), **axes),
+    "stack_product": _stack_product,
     "sum_largest": _reducing(_sum_largest, False),
     "sum_smallest": _reducing(lambda x, k: -_sum_largest(-x, k), False),
+    "von_neumann_entr": lambda node, X: cp.von_neumann_entr(symmetric_wrap(X)),
 }
+
+
+def is_spelled(node: Expression) -> bool:
+    """Whether CVXPY has the call. One with complex arguments goes by the real expression that it has become."""
+    name, args, options = node.call()
+    if name == "stack_product":
+        return not is_operator(args[0])
+    return name in SPELLINGS and "channel_axis" not in options and all(x.is_plain for x in [node, *written_args(node)])

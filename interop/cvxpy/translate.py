@@ -11,9 +11,10 @@ from cvxpy.reductions.cone2cone import approx
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 
 from ...modeling import atoms
-from ...modeling.arrangement import spread
-from ...modeling.cones import PSD, SOC, ExpCone, PowCone3D
-from ...modeling.constraints import Constraint, Equality, Inequality, NonNeg, Zero
+from ...modeling.complex.linear import reshaped
+from ...modeling.cones import PSD, SOC, ExpCone, PowCone3D, PowConeND
+from ...modeling.constraints import Constraint, Equality, Inequality, NonNeg, NonPos, Zero
+from ...modeling.conversion import as_operand
 from ...modeling.expression import Call, Expression
 from ...modeling.leaves import Constant, Variable
 from ...modeling.nodes import Alias
@@ -29,7 +30,7 @@ _CONSTRAINTS: dict[str, Callable[..., Constraint]] = {
     "ExpCone": ExpCone,
     "Inequality": Inequality,
     "NonNeg": NonNeg,
-    "NonPos": lambda x: x <= 0,
+    "NonPos": NonPos,
     "PSD": PSD,
     "Zero": Zero,
 }
@@ -41,14 +42,12 @@ class Translation:
 
     Attributes:
         problem: Its first constraints are CVXPY's, in order.
-        chains: For each `PowConeND` by id, the three-dimensional cones that it became.
         frozen: Whether a parameter's present value is built into the problem.
     """
 
     problem: Problem = field(default_factory=Problem)
     variables: list[TwinVariable] = field(default_factory=list)
     parameters: list[TwinParameter] = field(default_factory=list)
-    chains: dict[int, list[Constraint]] = field(default_factory=dict)
     frozen: bool = False
 
     def pull(self) -> bool:
@@ -63,11 +62,7 @@ class Translation:
         dual = ours.dual_value
         if dual is None or kind(theirs).endswith("RelEntrConeQuad"):  # CVXPY defines no dual for these
             return [None] * len(theirs.dual_variables)
-        if theirs.id not in self.chains:
-            return dual if isinstance(dual, list) else [dual]
-        links = [link.dual_value for link in self.chains[theirs.id]]
-        W = np.array([links[0][0], *(link[1] for link in links)])
-        return [(W.T if theirs.axis == 1 else W).reshape(theirs.args[0].shape), links[-1][2]]
+        return dual if isinstance(dual, list) else [dual]
 
 
 def _signed(x: Expression, node: Any) -> Expression:
@@ -75,9 +70,7 @@ def _signed(x: Expression, node: Any) -> Expression:
     nonneg, nonpos = x.nonneg or node.is_nonneg(), x.nonpos or node.is_nonpos()
     if (nonneg, nonpos) == (x.nonneg, x.nonpos):
         return x
-    signed = Alias(Call("nonneg_wrap" if nonneg else "nonpos_wrap", (x,)), x, nonneg=nonneg)
-    signed.nonpos = nonpos
-    return signed
+    return Alias(Call("nonneg_wrap" if nonneg else "nonpos_wrap", (x,)), x, nonneg=nonneg, nonpos=nonpos)
 
 
 class _Translator:
@@ -115,8 +108,8 @@ class _Translator:
             if id(node) not in self.made:
                 x = self.translated(node)
                 if x.shape != node.shape:
-                    x = atoms.reshape(x, node.shape) if x.size == np.prod(node.shape) else spread(x, node.shape)
-                self.made[id(node)] = x
+                    x = reshaped(x, node.shape) if x.size == np.prod(node.shape) else atoms.broadcast_to(x, node.shape)
+                self.made[id(node)] = atoms.real(x) if not x.is_plain and node.is_real() else x
         return self.made[id(root)]
 
     def translated(self, node: Any) -> Expression:
@@ -124,7 +117,7 @@ class _Translator:
             return constant(node.value)
         if isinstance(node, cp.Variable | cp.Parameter):
             if node.id not in self.leaves:
-                self.leaves[node.id] = self.leaf(node)
+                self.leaves[node.id] = as_operand(self.leaf(node))
             return self.leaves[node.id]
         parts, reading = self.parts(node), self.readings[id(node)][1]
         args = [self.made[id(part)] for part in parts]
@@ -210,18 +203,7 @@ class _Translator:
         alpha = np.asarray(constraint.alpha.value, dtype=float)
         if name == "PowCone3D":
             return PowCone3D(args[0], args[1], args[2], alpha)
-        W, alpha = (args[0].T, alpha.T) if constraint.axis == 1 else (args[0], alpha)
-        chain = _power_chain(atoms.reshape(W, (W.shape[0], -1)), atoms.reshape(args[1], -1), alpha)
-        self.translation.chains[constraint.id] = chain
-        self.extra += chain[1:]
-        return chain[0]
-
-
-def _power_chain(W: Expression, z: Expression, alpha: Any) -> list[Constraint]:
-    """Π Wᵢ^αᵢ ≥ |z| for each column, as cones that each take one more row into the mean."""
-    shares = np.cumsum(alpha.reshape(W.shape), axis=0)
-    means = [W[0], *(Variable(z.shape) for _ in shares[2:]), z]
-    return [PowCone3D(means[i - 1], W[i], means[i], shares[i - 1] / shares[i]) for i in range(1, len(shares))]
+        return PowConeND(args[0], args[1], alpha.reshape(args[0].shape), constraint.axis)
 
 
 def translate(problem: Any) -> Translation:
@@ -231,10 +213,10 @@ def translate(problem: Any) -> Translation:
 
 
 def from_cvxpy(problem: Any) -> Problem:
-    """A continuous, real `cvxpy.Problem` as one of ours, with its structure kept. CVXPY's is left as it is.
+    """A continuous `cvxpy.Problem` as one of ours, with its structure kept. CVXPY's is left as it is.
 
     Variables and parameters keep their names, their order and their present values. The constraints
     keep their order. An atom that Resolvent lacks takes CVXPY's cone form, whose variables and
-    constraints come after the others. A diagonal or sparse variable becomes the vector of its entries.
+    constraints come after the others. A real diagonal or sparse variable becomes the vector of its entries.
     """
     return translate(problem).problem

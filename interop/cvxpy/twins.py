@@ -50,7 +50,7 @@ def _attributes(leaf: Any) -> dict[str, Any]:
     return {name: bool(value) for name, value in leaf.attributes.items() if name not in ("bounds", "diag", "sparsity")}
 
 
-def _dense_value(leaf: Any) -> Any:
+def dense_value(leaf: Any) -> Any:
     value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
     return value.toarray() if sp.issparse(value) else value
 
@@ -68,7 +68,8 @@ class TwinParameter:
     def pull(self) -> bool:
         """Take CVXPY's value, and tell whether it was a new one."""
         value = self.theirs.value if self.theirs.sparse_idx is None else self.theirs.value_sparse
-        data, kept = None if value is None else as_data(value, f"The value of {self.ours.name()}"), self.ours.data
+        what = f"The value of {self.ours.name()}"
+        data, kept = None if value is None else as_data(value, what, real=False), self.ours.data
         if data is kept or (data is not None and kept is not None and same_data(kept, data)):
             return False
         self.ours.store(data)
@@ -77,7 +78,7 @@ class TwinParameter:
 
 @dataclass(frozen=True)
 class TwinVariable:
-    """For a diagonal or sparse variable, ours is the vector of the entries at the row-major `places`."""
+    """For a real diagonal or sparse variable, ours is the vector of the entries at the row-major `places`."""
 
     theirs: Any
     ours: Variable
@@ -87,6 +88,8 @@ class TwinVariable:
     def of(cls, theirs: Any, bounds: list[Any] | None) -> "TwinVariable":
         attributes, shape = _attributes(theirs), theirs.shape
         index = np.diag_indices(shape[0]) if theirs.attributes["diag"] else theirs.sparse_idx
+        if index is not None and theirs.is_complex():
+            attributes, index = attributes | {"sparsity": index}, None
         if index is None:
             return cls(theirs, Variable(shape, theirs.name(), bounds=bounds, **attributes), None)
         places = np.asarray(np.ravel_multi_index(index, shape))
@@ -102,18 +105,18 @@ class TwinVariable:
         return atoms.hstack([0.0, self.ours])[source.reshape(self.theirs.shape)]
 
     def pull(self) -> None:
-        value = _dense_value(self.theirs)
+        value = dense_value(self.theirs)
         if value is None or not np.isfinite(value).all():
             self.ours.store(None)
         else:
-            entries = np.array(value, dtype=float).reshape(self.theirs.shape)
+            entries = np.array(value, dtype=complex if self.ours.is_complex() else float).reshape(self.theirs.shape)
             self.ours.store(entries if self.places is None else entries.ravel()[self.places])
 
     def push(self) -> None:
         value = self.ours.value
-        if value is None or self.places is None:
-            self.theirs.save_value(None if value is None else np.array(value))
+        if value is None:
+            self.theirs.save_value(None)
         elif self.theirs.attributes["diag"]:
-            self.theirs.save_value(sp.diags_array(np.array(value)))
+            self.theirs.save_value(sp.diags_array(np.array(np.diagonal(value) if self.places is None else value)))
         else:
-            self.theirs.save_value(self.expression().value)
+            self.theirs.save_value(np.array(value) if self.places is None else self.expression().value)

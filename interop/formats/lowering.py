@@ -85,7 +85,7 @@ class _Lowering:
             constant += rest
             for node, share, _ in ends:
                 each = np.broadcast_to(share, node.size).astype(float)
-                if quadratic and isinstance(node, Atom) and node.is_quadratic:
+                if quadratic and isinstance(node, Atom) and node.is_square:
                     is_form = node.name == "quad_form"
                     M = each[0] * sp.csr_array(self.values.stored(node.args[1])) if is_form else sp.diags_array(each)
                     self._add_square(node.args[0], sp.csr_array(M))

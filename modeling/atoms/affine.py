@@ -1,21 +1,32 @@
 """Affine atoms."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...operators.arrays import Array
-from ...operators.linear import Convolution, CumulativeSum, Gradient2D, LinearMap, Selection
+from ...operators.linear import (
+    Convolution,
+    CumulativeSum,
+    Gradient2D,
+    GridConvolution,
+    GridGradient,
+    LinearMap,
+    Selection,
+)
 from ...operators.linear.convolution import MODES
-from ..arithmetic import Multiply, Product
-from ..arrangement import Gather, axis_options, positions, reduction
+from .. import differences
+from ..arithmetic import MatMul, Multiply, Product
+from ..arrangement import Concatenation, Gather, axis_options, positions, reduction
 from ..cones import require_square
-from ..conversion import as_expression
+from ..conversion import as_expression, as_operand
 from ..expression import Call, Expression, Values
+from ..kinds import declared_sense
 from ..leaves import Constant
 from ..nodes import Alias, Linear, unaliased
-from ..shapes import reshape
+from ..shapes import reshape, stack
 from ..tree import Evaluator, as_dense
 from .base import Lifted, Sublevel, Summable
 
@@ -54,11 +65,14 @@ def sum(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     """The sum of the entries. A list of expressions is added up, as in CVXPY."""
     x = list(x) if isinstance(x, Iterator) else x
     if isinstance(x, list) and axis is None and any(isinstance(item, Expression) for item in x):
-        total = as_expression(x[0])
+        total = as_operand(x[0])
         for item in x[1:]:
             total = total + item
         return total
-    return Sum(as_expression(x), axis, keepdims)
+    whole = as_expression(tuple(x) if isinstance(x, list) else x)
+    if isinstance(x, list) and whole.ndim > 1 and axis not in (0, -whole.ndim):
+        differences.differs(differences.LIST_SUM)
+    return Sum(whole, axis, keepdims)
 
 
 def no_entries(name: str, x: Expression, axis: Any, keepdims: bool) -> Expression:
@@ -78,7 +92,7 @@ def mean(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     return Alias(Call("mean", (x,), axis_options(axis, keepdims)), total / (x.size / total.size))
 
 
-def _axis(x: Expression, axis: int, name: str) -> int:
+def checked_axis(x: Expression, axis: int, name: str) -> int:
     if not -x.ndim <= axis < x.ndim:
         raise ValueError(f"{name} cannot run along axis {axis} of {x}, whose shape is {x.shape}.")
     return axis % x.ndim
@@ -87,7 +101,7 @@ def _axis(x: Expression, axis: int, name: str) -> int:
 def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
     """Differences of order k along an axis."""
     body = x = as_expression(x)
-    before = (slice(None),) * _axis(x, axis, "diff")
+    before = (slice(None),) * checked_axis(x, axis, "diff")
     if not isinstance(k, int | np.integer):
         raise TypeError(f"The order of diff must be an integer, not {k!r}.")
     if k < 0:
@@ -100,7 +114,7 @@ def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
 class _CumulativeSum(Linear):
     def __init__(self, x: Expression, axis: int) -> None:
         super().__init__(x.shape, x)
-        self.axis = _axis(x, axis, "cumsum")
+        self.axis = checked_axis(x, axis, "cumsum")
         self.follow(x)
 
     def call(self) -> Call:
@@ -130,8 +144,24 @@ class ImageGradient(Linear):
         return Gradient2D(*self.operand.shape)
 
 
+class GridDifferences(Linear):
+    """As `ImageGradient`, for a grid of any dimension with channels along the last axis: a row for each point."""
+
+    def __init__(self, X: Expression) -> None:
+        super().__init__((math.prod(n - 1 for n in X.shape[:-1]), (X.ndim - 1) * X.shape[-1]), X)
+        self.follow(X, 0)
+
+    def call(self) -> Call:
+        return Call("gradient", self.args)
+
+    def linear_map(self, value_of: Evaluator) -> LinearMap:
+        return GridGradient(self.operand.shape[:-1], self.operand.shape[-1])
+
+
 class _Convolve(Product):
     def __init__(self, name: str, kernel: Expression, x: Expression, mode: str) -> None:
+        if mode not in MODES:
+            raise ValueError(f"mode must be one of {MODES}, not {mode!r}.")
         growth = {"full": 1, "same": 0, "valid": -1}[mode]
         super().__init__(tuple(n + growth * (k - 1) for n, k in zip(x.shape, kernel.shape, strict=True)), kernel, x)
         if not kernel.constant:
@@ -144,34 +174,41 @@ class _Convolve(Product):
         self.take_sides()
 
     def call(self) -> Call:
-        return Call(self.name, self.args, {} if self.name == "convolve" else {"mode": self.mode})
+        return Call(self.name, self.args, {} if (self.name, self.mode) == ("convolve", "full") else {"mode": self.mode})
+
+    def map_of(self, kernel: Array) -> LinearMap:
+        return (Convolution if self.ndim <= 2 else GridConvolution)(kernel, self.operand.shape, self.mode)
 
     def linear_map(self, value_of: Evaluator) -> LinearMap:
-        return Convolution(value_of(self.coefficient), self.operand.shape, self.mode)
+        return self.map_of(value_of(self.coefficient))
 
     def evaluate(self, values: list[Any]) -> Any:
         kernel, x = map(as_dense, values)
-        return (Convolution(kernel, self.operand.shape, self.mode) @ x.ravel()).reshape(self.shape)
+        return (self.map_of(kernel) @ x.ravel()).reshape(self.shape)
 
 
-def convolve(kernel: Any, x: Any) -> Expression:
-    """The full convolution of two vectors, of which one is constant."""
-    kernel, x = as_expression(kernel), as_expression(x)
-    if kernel.ndim > 1 or x.ndim > 1:
-        raise ValueError(f"convolve takes two vectors, not the shapes {kernel.shape} and {x.shape}; see rv.conv2d.")
-    first, second = (
-        side if side.ndim else reshape(side, 1) for side in ((kernel, x) if kernel.constant else (x, kernel))
-    )
-    return _Convolve("convolve", first, second, "full")
+def convolve(kernel: Any, x: Any, mode: str = "full") -> Expression:
+    """The convolution of a vector, an image or a volume with a constant kernel of as many axes, as in SciPy.
+
+    `mode` is "full", "same" or "valid". For "full", either of the two may be the constant.
+    """
+    kernel, x = (side if side.ndim else reshape(side, 1) for side in map(as_expression, (kernel, x)))
+    if kernel.ndim != x.ndim:
+        raise ValueError(f"convolve takes two arrays with as many axes, not the shapes {kernel.shape} and {x.shape}.")
+    first, second = (kernel, x) if kernel.constant or mode != "full" else (x, kernel)
+    return _Convolve("convolve", first, second, mode)
 
 
 def conv2d(kernel: Any, X: Any, mode: str = "full") -> Expression:
-    """The convolution of an image with a constant kernel; `mode` is "full", "same" or "valid", as in SciPy."""
+    """The convolution of an image with a constant kernel; `mode` is "full", "same" or "valid", as in SciPy.
+
+    An image with colours along a third axis is convolved colour by colour.
+    """
     kernel, X = as_expression(kernel), as_expression(X)
-    if kernel.ndim != 2 or X.ndim != 2:
-        raise ValueError(f"conv2d takes two matrices, not the shapes {kernel.shape} and {X.shape}.")
-    if mode not in MODES:
-        raise ValueError(f"mode must be one of {MODES}, not {mode!r}.")
+    if kernel.ndim != 2 or X.ndim not in (2, 3):
+        raise ValueError(f"conv2d takes two matrices, not the shapes {kernel.shape} and {X.shape}; see rv.convolve.")
+    if X.ndim == 3:
+        return stack([conv2d(kernel, X[..., k], mode) for k in range(X.shape[2])], axis=2)
     return _Convolve("conv2d", kernel, X, mode)
 
 
@@ -194,7 +231,10 @@ def diag(x: Any, k: int = 0) -> Expression:
     if x.ndim < 2 or (x.ndim == 2 and 1 in x.shape and x.size > 1):
         return _DiagonalMatrix(reshape(x, -1), k)
     require_square(x, "diag")
-    return Gather(x, np.diagonal(positions(x.shape), k), Call("diag", (x,), {"k": k} if k else {}))
+    entries = Gather(x, np.diagonal(positions(x.shape), k), Call("diag", (x,), {"k": k} if k else {}))
+    if not k and (sense := declared_sense(x)):
+        entries.nonneg, entries.nonpos = entries.nonneg or sense > 0, entries.nonpos or sense < 0
+    return entries
 
 
 def is_operator(x: Expression) -> bool:
@@ -203,10 +243,12 @@ def is_operator(x: Expression) -> bool:
 
 
 def trace(X: Any) -> Expression:
-    """The sum of the diagonal of a square matrix."""
+    """The sum of the diagonal of a square matrix, or of each in a stack."""
     X = as_expression(X)
-    require_square(X, "trace")
-    if X.args and X.call().name == "@" and not any(map(is_operator, X.args)):
+    require_square(X, "trace", batch=True)
+    if X.ndim > 2:
+        return Alias(Call("trace", (X,)), sum(X[..., range(X.shape[-1]), range(X.shape[-1])], axis=-1))
+    if isinstance(X, MatMul) and not any(map(is_operator, X.args)):
         # The product's other entries are never formed.
         return Alias(Call("trace", (X,)), sum(Multiply(X.args[0].T, X.args[1])))
     return Alias(Call("trace", (X,)), sum(diag(X)))
@@ -215,8 +257,20 @@ def trace(X: Any) -> Expression:
 def upper_tri(X: Any) -> Expression:
     """The entries above the diagonal, row by row, as a column."""
     X = as_expression(X)
-    require_square(X, "upper_tri")
-    return Gather(X, positions(X.shape)[np.triu_indices(X.shape[0], 1)][:, None], Call("upper_tri", (X,)))
+    require_square(X, "upper_tri", batch=True)
+    return Gather(X, positions(X.shape)[..., *np.triu_indices(X.shape[-1], 1), None], Call("upper_tri", (X,)))
+
+
+def vec_to_upper_tri(x: Any, strict: bool = False) -> Expression:
+    """The upper triangular matrix that has these entries row by row; if `strict`, above its diagonal."""
+    x = as_expression(x)
+    side = math.isqrt(2 * x.size)
+    if not x.is_vector() or side * (side + 1) != 2 * x.size:
+        raise ValueError(f"vec_to_upper_tri needs a vector of n (n + 1) / 2 entries, but {x} has shape {x.shape}.")
+    places = np.full((side + strict,) * 2, x.size)
+    places[np.triu_indices(side + strict, int(strict))] = np.arange(x.size)
+    written = Call("vec_to_upper_tri", (x,), {"strict": True} if strict else {})
+    return Gather(Concatenation([x, Constant(0.0)]), places, written)
 
 
 def kron(left: Any, right: Any) -> Expression:
@@ -236,8 +290,10 @@ def outer(x: Any, y: Any) -> Expression:
 
 
 def vdot(x: Any, y: Any) -> Expression:
-    """The inner product of two arrays with the same number of entries."""
+    """The inner product of two arrays with the same number of entries, of which the first is conjugated."""
     x, y = as_expression(x), as_expression(y)
     if x.size != y.size:
         raise ValueError(f"vdot needs equal sizes, but the shapes are {x.shape} and {y.shape}.")
+    if differences.order_matters(x.shape, y.shape):
+        differences.differs(differences.PAIRING)
     return sum(Multiply(x, y if x.shape == y.shape else reshape(y, x.shape)))

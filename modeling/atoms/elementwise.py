@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...operators.arrays import Array
-from ...operators.functions import Function, RelativeEntropy, Separable, scalar
+from ...operators.functions import Function, RelativeEntropy, Separable, XExp, scalar
+from ..arithmetic import multiply
 from ..arrangement import broadcast_shape, spread
 from ..cones import ExpCone, PowCone3D, RotatedSOC
 from ..constraints import Constraint
@@ -79,7 +80,7 @@ def log(x: Any) -> Expression:
 def log1p(x: Any) -> Expression:
     """log(1 + x)."""
     x = as_expression(x)
-    return Alias(Call("log1p", (x,)), log(1 + x), nonneg=x.nonneg)
+    return Alias(Call("log1p", (x,)), log(1 + x), nonneg=x.nonneg, nonpos=x.nonpos)
 
 
 class _Entr(Elementwise):
@@ -112,6 +113,29 @@ def logistic(x: Any) -> Expression:
     return atom
 
 
+class _XExp(Elementwise):
+    name, kind = "xexp", XExp
+
+    def numeric(self, *values: Array) -> Any:
+        return values[0] * np.exp(values[0])
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        t, squares = Variable(self.shape), Variable(self.shape)
+        x = self.x if self.x.is_affine() else Variable(self.shape)
+        return t, [ExpCone(squares, x, t), square(x) <= squares, *([] if x is self.x else [self.x <= x])]
+
+    def fault(self) -> str:
+        return super().fault() if self.x.nonneg else f"xexp is convex only where {self.x} is known to be nonnegative"
+
+
+def xexp(x: Any) -> Expression:
+    """x eˣ, for an x that is known to be nonnegative."""
+    atom = _XExp(x := as_expression(x))
+    atom.declare(1, nonneg=x.nonneg, nonpos=x.nonpos)
+    atom.convex &= x.nonneg or x.constant
+    return atom
+
+
 class _Huber(Atom):
     name = "huber"
 
@@ -124,7 +148,7 @@ class _Huber(Atom):
     def epigraph(self, value_of: Values) -> Lifted:
         (x, M), inner = self.args, Variable(self.shape)
         rest = Variable(self.shape)
-        return square(inner) + 2 * M * Kink("abs", rest, -1.0, 1.0), [inner + rest == x]
+        return square(inner) + 2 * reshape(M, ()) * Kink("abs", rest, -1.0, 1.0), [inner + rest == x]
 
 
 def huber(x: Any, M: Any = 1) -> Expression:
@@ -149,24 +173,24 @@ class _Power(Elementwise, Summable):
         self.is_whole = restricted and x.is_affine() and bool(np.all(p == np.round(p)))
         if self.is_whole and x.constant and not x.nonneg:  # data have no domain to stay in
             self.nonneg = bool(np.all(p % 2 == 0))
-        self.is_quadratic = kind is scalar.AbsPower and not isinstance(p, np.ndarray) and p == 2
-        if self.is_quadratic:
+        self.is_square = kind is scalar.AbsPower and not isinstance(p, np.ndarray) and p == 2
+        if self.is_square:
             self.name = "square"
 
     def call(self) -> Call:
-        return Call(self.name, (self.x,) if self.is_quadratic else (self.x, self.p))
+        return Call(self.name, (self.x,) if self.is_square else (self.x, self.p))
 
     def numeric(self, *values: Array) -> Any:
         return values[0] ** self.p if self.is_whole else super().numeric(*values)
 
     def epigraph_of_sum(self, axis: Any, shape: Shape) -> Lifted | None:
-        return squares_epigraph(self.x, axis, shape) if self.is_quadratic else None
+        return squares_epigraph(self.x, axis, shape) if self.is_square else None
 
     def sublevel_of_sum(self, axis: Any, level: Array) -> Sublevel:
-        return squares_sublevel(self.x, axis, level) if self.is_quadratic else None
+        return squares_sublevel(self.x, axis, level) if self.is_square else None
 
     def piece(self, value_of: Values) -> Piece:
-        return Piece(Family(_squares), self.x) if self.is_quadratic else super().piece(value_of)
+        return Piece(Family(_squares), self.x) if self.is_square else super().piece(value_of)
 
     def domain(self) -> list[Expression]:
         return [self.x] if self.restricted else []
@@ -187,10 +211,11 @@ class _Power(Elementwise, Summable):
         return t, [PowCone3D(x, 1.0, t, p) if self.sense < 0 else PowCone3D(t, x, 1.0, 1 / (1 - p))]
 
 
-def power(x: Any, p: Any) -> Expression:
+def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> Expression:
     """xᵖ. As in CVXPY, the domain is x ≥ 0 unless p is 0 or a power of two.
 
-    p may also be an array whose entries are all above 1, all between 0 and 1, or all negative.
+    p may also be an array whose entries are all above 1, all between 0 and 1, or all negative. It is never rounded
+    to a fraction. With `approx=False` every even power is defined for all x, as in CVXPY.
     """
     x = as_expression(x)
     if isinstance(p, Expression) and not isinstance(p, Constant):
@@ -214,7 +239,7 @@ def power(x: Any, p: Any) -> Expression:
             inner = -kink.args[0] if kink.name == "neg" else kink.args[0]
             body = _Power(inner, p, scalar.AbsPower if kink.name == "abs" else scalar.PosPower)
             return Alias(Call("power", (x, p)), body)
-        if isinstance(p, float) and np.log2(p).is_integer():
+        if isinstance(p, float) and (np.log2(p).is_integer() or (not approx and p % 2 == 0)):
             whole = getattr(x, "squared", None) if p == 2 else None
             return _Power(x, p, scalar.AbsPower) if whole is None else Alias(Call("square", (x,)), whole())
         return _Power(x, p, scalar.PosPower, restricted=True)
@@ -268,7 +293,7 @@ def rel_entr(x: Any, y: Any) -> Expression:
     x, y = _pair(x, data)
     positive = isinstance(data, Constant) and data.size and data.data.min() > 0
     if positive or (x.constant and x.nonneg):  # a function of one argument, which has a gradient
-        return Alias(Call("rel_entr", (x, y)), -entr(x) - x * log(y))
+        return Alias(Call("rel_entr", (x, y)), -entr(x) - multiply(x, log(y)))
     atom = _RelativeEntropy(x.shape, x, y)
     atom.declare(0, -1)
     return atom

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..conversion import as_expression
+from ..complex.convex import norm1, normNuc, pnorm, sigma_max
+from ..conversion import as_operand
 from ..expression import Expression
 from . import reductions
-from .norms import norm1, pnorm
-from .spectral import normNuc, sigma_max
 
 
 def norm2(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
@@ -18,7 +17,7 @@ def norm2(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
 
 def norm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expression:
     """The p-norm of a vector, or along an axis. For a whole matrix p is 1, 2, "inf", "fro" or "nuc", as in NumPy."""
-    x = as_expression(x)
+    x = as_operand(x)
     if p == "nuc":
         return normNuc(x)
     if p == "fro" or axis is not None or x.ndim != 2:

@@ -13,7 +13,7 @@ from ..conversion import as_expression
 from ..expression import Call, Expression, Values
 from ..leaves import Variable
 from ..nodes import Alias, Family, Piece, slope_of
-from ..shapes import concatenate, reshape
+from ..shapes import concatenate, reshape, transpose
 from . import affine
 from .balls import ball, norm1_sublevel
 from .base import Lifted, Reduction, Sublevel
@@ -113,10 +113,12 @@ class _PNorm(Reduction):
         return t, [cones, affine.sum(shares, axis=1, keepdims=True) == column]
 
 
-def pnorm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expression:
-    """(Σ |x|ᵖ)^(1/p) over the entries; for p < 1 it is concave, on x ≥ 0."""
+def pnorm(
+    x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False, max_denom: int | None = None, approx: bool = True
+) -> Expression:
+    """(Σ |x|ᵖ)^(1/p) over the entries; for p < 1 it is concave, on x ≥ 0. p is never rounded to a fraction."""
     x = as_expression(x)
-    if p in ("inf", "Inf", np.inf):
+    if p in ("inf", "Inf", "INF", np.inf):
         return norm_inf(x, axis, keepdims)
     if isinstance(p, str) or not np.isfinite(float(p)) or p == 0:
         raise ValueError(f"A norm's p must be a number other than 0, 'inf', 'fro' or 'nuc', not {p!r}.")
@@ -132,12 +134,18 @@ def pnorm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expre
     return atom
 
 
-def tv(x: Any, *channels: Any) -> Expression:
-    """Total variation: of a vector, Σ |xᵢ₊₁ - xᵢ|; of images, the isotropic one, joint over the channels."""
+def tv(x: Any, *channels: Any, channel_axis: int | None = None) -> Expression:
+    """Total variation: of a vector, Σ |xᵢ₊₁ - xᵢ|; of an image or a volume, the isotropic one.
+
+    It is joint over the channels, which are further arguments or lie along `channel_axis`.
+    """
     images = [as_expression(item) for item in (x, *channels)]
     x = images[0]
-    if x.ndim not in (1, 2) or any(image.shape != x.shape or x.ndim == 1 for image in images[1:]):
-        raise ValueError(f"tv takes a vector, or matrices of one shape, not {[image.shape for image in images]}.")
+    if x.ndim <= (channel_axis is not None) or any(image.shape != x.shape for image in images):
+        raise ValueError(f"tv takes a vector, or arrays of one shape, not {[image.shape for image in images]}.")
+    if channel_axis is not None or x.ndim > 2 or (x.ndim == 1 and channels):
+        grids = [with_channels_last(image, channel_axis) for image in images]
+        return grid_variation(concatenate(grids, axis=-1) if channels else grids[0])
     if min(x.shape) < 2:
         return 0 * affine.sum(x)
     if x.ndim == 1:
@@ -145,3 +153,19 @@ def tv(x: Any, *channels: Any) -> Expression:
     gradients = [affine.ImageGradient(image) for image in images]
     stacked = concatenate(gradients, axis=2) if channels else gradients[0]
     return Alias(Call("tv", tuple(images)), affine.sum(_Norm2(stacked, 2, False)))
+
+
+def with_channels_last(x: Expression, channel_axis: int | None) -> Expression:
+    if channel_axis is None:
+        return reshape(x, (*x.shape, 1))
+    if not -x.ndim <= channel_axis < x.ndim:
+        raise ValueError(f"{x}, of shape {x.shape}, has no axis {channel_axis} for its channels.")
+    last = channel_axis % x.ndim
+    return x if last == x.ndim - 1 else transpose(x, [*(k for k in range(x.ndim) if k != last), last])
+
+
+def grid_variation(x: Expression) -> Expression:
+    """The total variation of an array with channels along its last axis."""
+    if min(x.shape[:-1]) < 2 or not x.size:
+        return 0 * affine.sum(x)
+    return Alias(Call("tv", (x,), {"channel_axis": -1}), affine.sum(_Norm2(affine.GridDifferences(x), 1, False)))

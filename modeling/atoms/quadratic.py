@@ -19,21 +19,23 @@ from ...operators.systems.monotonicity import (
 from ...operators.systems.roots import has_dense_root, inverse_root, square_root
 from ...operators.vectors import EPS
 from ..arithmetic import MatMul, Multiply
-from ..arrangement import Gather, axis_options
+from ..arrangement import axis_options
 from ..cones import PSD, RotatedSOC, require_square
 from ..constraints import Constraint
 from ..conversion import as_expression
 from ..expression import Call, Expression, Values
+from ..kinds import definiteness, scalar_and_matrix
 from ..labels import own_clash
-from ..leaves import Constant, Parameter, Variable
+from ..leaves import Constant, Variable
 from ..nodes import Alias, Atom, Piece, alone, slope_of
 from ..shapes import bmat, reshape
 from ..tree import walk
 from . import affine
 from .balls import squared_ball, squares_epigraph, squares_sublevel
-from .base import Lifted, Sublevel
+from .base import Lifted, Reduction, Sublevel
 from .elementwise import square
 from .spectral import symmetric_unknown
+from .stacks import stack_product
 
 
 class _SumSquares(Alias):
@@ -49,36 +51,40 @@ class _SumSquares(Alias):
 
 
 def sum_squares(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The sum of squares."""
+    """The sum of squared magnitudes."""
     return _SumSquares(as_expression(x), axis, keepdims)
 
 
-class _QuadOverLin(Atom):
+class _QuadOverLin(Reduction):
     name = "quad_over_lin"
 
+    def __init__(self, x: Expression, y: Expression, axis: Any, keepdims: bool) -> None:
+        super().__init__(x, axis, keepdims, y)
+        self.args = x, y
+        self.declare(slope_of(x), -1, nonneg=True)
+
     def numeric(self, *values: Array) -> Any:
-        total = np.sum(values[0] ** 2)
-        return np.inf if values[1] < 0 else total / values[1] if total else 0.0
+        totals, y = np.sum(values[0].ravel()[self.table] ** 2, axis=1), values[1].reshape(())
+        return np.where(y < 0, np.inf, np.where(totals > 0, totals / y, totals))
 
     def epigraph(self, value_of: Values) -> Lifted:
-        t, (x, y) = Variable(), self.args
-        return t, [RotatedSOC(t, reshape(y, ()) / 2, reshape(x, -1))]
+        t = Variable(self.shape)
+        return t, [RotatedSOC(reshape(t, -1), reshape(self.args[1], ()) / 2, self.rows(), axis=1)]
 
 
-def quad_over_lin(x: Any, y: Any) -> Expression:
+def quad_over_lin(x: Any, y: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     """Σ x² / y, for a scalar y > 0."""
     x, y = as_expression(x), as_expression(y)
     if y.size != 1:
         raise ValueError(f"The divisor of quad_over_lin must be a scalar, but {y} has shape {y.shape}.")
     if y.constant and y.nonneg:
-        return Alias(Call("quad_over_lin", (x, y)), sum_squares(x) / y, ())
-    atom = _QuadOverLin((), x, y)
-    atom.declare(slope_of(x), -1, nonneg=True)
-    return atom
+        total = sum_squares(x, axis, keepdims)
+        return Alias(Call("quad_over_lin", (x, y), axis_options(axis, keepdims)), total / y, total.shape)
+    return _QuadOverLin(x, y, axis, keepdims)
 
 
 class _QuadForm(Atom):
-    name, is_quadratic = "quad_form", True
+    name, is_square = "quad_form", True
 
     def __init__(self, x: Expression, P: Expression, sense: int, reason: str = "") -> None:
         super().__init__((), x, P)
@@ -182,7 +188,7 @@ def _semidefinite_part(P: Constant, assume_PSD: bool) -> tuple[Constant, int]:
 
 
 def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
-    """xᵀ P x, for a symmetric P that is semidefinite up to the rounding of its type."""
+    """xᴴ P x, for a symmetric or Hermitian P that is semidefinite up to the rounding of its type."""
     x, P = as_expression(x), as_expression(P)
     if P.shape != (x.size, x.size) or x.size not in (x.shape or (1,)):
         raise ValueError(f"quad_form needs a vector and a square matrix of its length, not {x.shape} and {P.shape}.")
@@ -193,17 +199,16 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
         return Alias(written, MatMul(MatMul(reshape(x, -1), P), reshape(x, -1)))
     if affine.is_operator(P):
         raise TypeError("quad_form needs the entries of its matrix. For P = AᵀA write rv.sum_squares(A @ x).")
-    if isinstance(P, Multiply) and P.parameters() and P.constant:
-        for factor, matrix in (P.args, P.args[::-1]):
-            number = factor.operand if isinstance(factor, Gather) else factor
-            if number.shape == () and matrix.shape == P.shape:
-                return Alias(written, number * quad_form(x, matrix, assume_PSD))
+    if P.args and P.call().name == "psd_wrap":
+        return quad_form(x, P.args[0], assume_PSD=True)
+    if isinstance(P, Multiply) and P.parameters() and P.constant and (factors := scalar_and_matrix(P)):
+        return Alias(written, factors[0] * quad_form(x, factors[1], assume_PSD))
     if not P.constant:
         return _QuadForm(x, P, 0, "both of its arguments hold variables")
     if not isinstance(P, Constant) and not P.parameters():
         P = _folded(P)
     if not isinstance(P, Constant):
-        known = (isinstance(P, Parameter) and P.PSD - P.NSD) or int(assume_PSD)
+        known = definiteness(P) or int(assume_PSD)
         return _QuadForm(x, P, known, "" if known else "its matrix is not a Parameter with PSD=True or NSD=True")
     P, sense = _semidefinite_part(P, assume_PSD)
     diagonal = P.data.diagonal()
@@ -222,8 +227,10 @@ def _symmetric_part(P: Expression) -> Expression:
 
 
 def matmul(left: Any, right: Any) -> Expression:
-    """The matrix product. `x @ P @ x` is read as a quadratic form."""
+    """The matrix product, also of stacks of matrices. `x @ P @ x` is read as a quadratic form."""
     left, right = as_expression(left), as_expression(right)
+    if left.ndim > 2 or right.ndim > 2:
+        return stack_product(left, right)
     if right.ndim == 1 and not right.constant:
         if left is right:
             return sum_squares(left)
@@ -251,7 +258,7 @@ class _MatrixFraction(Atom):
 
 
 def matrix_frac(X: Any, P: Any) -> Expression:
-    """tr(Xᵀ P⁻¹ X), for a positive definite P."""
+    """tr(Xᴴ P⁻¹ X), for a positive definite P."""
     X, P = as_expression(X), as_expression(P)
     require_square(P, "matrix_frac")
     if X.ndim not in (1, 2) or X.shape[0] != P.shape[0]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...operators.arrays import Array
 from ...operators.functions import LogSumExp, SumLargest
+from .. import differences
 from ..arrangement import axis_options
 from ..cones import PowCone3D
 from ..constraints import Constraint
@@ -131,14 +132,24 @@ class _GeoMean(Reduction):
         return reshape(level, self.shape), constraints
 
 
-def geo_mean(x: Any, p: Any = None, *, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The geometric mean of x ≥ 0, with nonnegative weights p if they are given."""
+def geo_mean(
+    x: Any,
+    p: Any = None,
+    max_denom: int | None = None,
+    approx: bool = True,
+    *,
+    axis: Any = None,
+    keepdims: bool = False,
+) -> Expression:
+    """The geometric mean of x ≥ 0, with nonnegative weights p if they are given. They are never rounded."""
     if not (x := as_expression(x)).size:
         return affine.no_entries("geo_mean", x, axis, keepdims)
     weights = () if p is None else (as_array(p, "p").ravel(),)
     atom = _GeoMean(x, axis, keepdims, *weights)
     if weights and (weights[0].size != atom.width or weights[0].min() < 0 or not weights[0].any()):
         raise ValueError(f"geo_mean needs {atom.width} nonnegative weights that are not all zero.")
+    if weights and np.ptp(weights[0]) and axis is None and differences.order_matters(x.shape, (x.size,)):
+        differences.differs(differences.PAIRING)
     if weights and (atom.x.ndim == 1 or isinstance(axis, int)):
         atom.indexes = tuple(
             i._replace(axis=(axis or 0) % atom.x.ndim) for i in labels_of(p, weights[0]) if p.ndim == 1

@@ -1,24 +1,29 @@
 """Atoms of the eigenvalues or singular values of a matrix."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...operators.arrays import Array
 from ...operators.functions import Ball1, Eigenvalues, Function, NormInf, Separable, SingularValues, SumLargest, scalar
-from ...operators.systems.definite import log_determinant
+from ...operators.systems.definite import inverse_form, log_determinant
+from ..arithmetic import multiply
 from ..arrangement import Gather
 from ..cones import PSD, require_square
-from ..constraints import Membership
+from ..constraints import Constraint, Membership
 from ..conversion import as_expression
 from ..expression import Call, Expression, Values
 from ..leaves import Variable
 from ..nodes import Alias, Atom, Family, Piece
-from ..shapes import bmat
+from ..shapes import bmat, hstack, reshape
 from . import affine
 from .base import Lifted, Sublevel
-from .elementwise import log
+from .elementwise import entr, log
+
+_BELOW_ZERO = 1e-6
+"""The share of the largest eigenvalue by which a solution at the default tolerance may miss the semidefinite cone."""
 
 
 def symmetric_unknown(n: int) -> Expression:
@@ -91,14 +96,14 @@ def sigma_max(X: Any) -> Expression:
     return _or_zero(_OfSingularValues("sigma_max", X))
 
 
-def _largest_eigenvalue(weights: Array, width: int, symmetric: bool) -> Function:
+def _largest_eigenvalues(weights: Array, width: int, symmetric: bool, k: float) -> Function:
     order = round(width**0.5)
-    return Eigenvalues(SumLargest(weights, order), order, symmetric)
+    return Eigenvalues(SumLargest(weights, order, k), order, symmetric)
 
 
-def _log_determinant(weights: Array, width: int, symmetric: bool) -> Function:
+def _trace_of(weights: Array, width: int, symmetric: bool, kind: type[scalar.Scalar], p: float) -> Function:
     order = round(width**0.5)
-    inner = Separable(weights.size * order, phi=scalar.NegLog(), weight=np.repeat(weights, order))
+    inner = Separable(weights.size * order, phi=kind(p), weight=np.repeat(weights, order))
     return Eigenvalues(inner, order, symmetric)
 
 
@@ -117,29 +122,73 @@ class _LambdaMax(_OfEigenvalues):
         return np.linalg.eigvalsh(values[0] + values[0].T)[-1] / 2
 
     def piece(self, value_of: Values) -> Piece:
-        return Piece(Family(_largest_eigenvalue, self.X.size, (True,)), self.X)
+        return Piece(Family(_largest_eigenvalues, self.X.size, (True, 1.0)), self.X)
 
     def epigraph(self, value_of: Values) -> Lifted:
         t, X = Variable(), self.X
-        return t, [PSD(t * np.eye(X.shape[0]) - X), affine.upper_tri(X) == affine.upper_tri(X.T)]
+        return t, [PSD(t * np.eye(X.shape[0]) - X), symmetry(X)]
 
 
-def _with_eigenvalues(X: Any, name: str) -> Expression:
-    require_square(matrix := as_expression(X), name)
-    if not matrix.size:
-        raise ValueError(f"{name} needs at least one entry, but {matrix} has shape {matrix.shape}.")
-    return matrix
+class _LambdaSumLargest(_OfEigenvalues):
+    name = "lambda_sum_largest"
+
+    def __init__(self, X: Expression, k: float) -> None:
+        super().__init__(X)
+        self.k = float(min(k, X.shape[0]))
+
+    def call(self) -> Call:
+        return Call(self.name, (self.X, self.k))
+
+    def numeric(self, *values: Array) -> Any:
+        return _largest_eigenvalues(np.ones(1), self.X.size, True, self.k).value(np.ravel(values[0]))
+
+    def piece(self, value_of: Values) -> Piece:
+        return Piece(Family(_largest_eigenvalues, self.X.size, (True, self.k)), self.X)
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        bound, constraints = _above_largest(self.X, self.k)
+        return bound, [*constraints, symmetry(self.X)]
+
+
+def symmetry(X: Expression) -> Constraint:
+    return affine.upper_tri(X) == affine.upper_tri(X.T)
+
+
+def _above_largest(X: Expression, k: float) -> Lifted:
+    """A bound on the sum of the k largest eigenvalues: k times a level, and what exceeds that level."""
+    level, excess = Variable(), symmetric_unknown(X.shape[0])
+    return k * level + affine.trace(excess), [PSD(excess), PSD(level * np.eye(X.shape[0]) + excess - X)]
+
+
+def _over_stack(atom: Callable[[Expression], Expression], X: Any, name: str) -> Expression:
+    """The atom of a matrix with eigenvalues, or of each in a stack."""
+    require_square(X := as_expression(X), name, batch=True)
+    if not X.size:
+        raise ValueError(f"{name} needs at least one entry, but {X} has shape {X.shape}.")
+    return atom(X) if X.ndim == 2 else reshape(hstack(atom(X[k]) for k in np.ndindex(X.shape[:-2])), X.shape[:-2])
 
 
 def lambda_max(X: Any) -> Expression:
-    """The largest eigenvalue. As in CVXPY, it constrains X to be symmetric."""
-    return _LambdaMax(_with_eigenvalues(X, "lambda_max"))
+    """The largest eigenvalue. As in CVXPY, it constrains X to be symmetric or Hermitian."""
+    return _over_stack(_LambdaMax, X, "lambda_max")
 
 
 def lambda_min(X: Any) -> Expression:
-    """The smallest eigenvalue. As in CVXPY, it constrains X to be symmetric."""
-    X = _with_eigenvalues(X, "lambda_min")
-    return Alias(Call("lambda_min", (X,)), -lambda_max(-X))
+    """The smallest eigenvalue. As in CVXPY, it constrains X to be symmetric or Hermitian."""
+    return _over_stack(lambda X: Alias(Call("lambda_min", (X,)), -_LambdaMax(-X)), X, "lambda_min")
+
+
+def lambda_sum_largest(X: Any, k: float) -> Expression:
+    """The sum of the k largest eigenvalues; k may be fractional. It constrains X to be symmetric or Hermitian."""
+    if not (isinstance(k, Real) and float(k) > 0):
+        raise ValueError(f"A sum of k eigenvalues needs a number k > 0, but k is {k}.")
+    return _over_stack(lambda X: _LambdaSumLargest(X, k), X, "lambda_sum_largest")
+
+
+def lambda_sum_smallest(X: Any, k: float) -> Expression:
+    """The sum of the k smallest eigenvalues."""
+    X = as_expression(X)
+    return Alias(Call("lambda_sum_smallest", (X, k)), -lambda_sum_largest(-X, k))
 
 
 class _LogDet(_OfEigenvalues):
@@ -149,13 +198,13 @@ class _LogDet(_OfEigenvalues):
         return log_determinant((values[0] + values[0].T) / 2)
 
     def piece(self, value_of: Values) -> Piece:
-        return Piece(Family(_log_determinant, self.X.size, (False,)), self.X)
+        return Piece(Family(_trace_of, self.X.size, (False, scalar.NegLog, 0.0)), self.X)
 
     def epigraph(self, value_of: Values) -> Lifted:
         n = self.X.shape[0]
-        Z = symmetric_unknown(n) * np.triu(np.ones((n, n)))
+        Z = multiply(symmetric_unknown(n), np.triu(np.ones((n, n))))
         diagonal = affine.diag(Z)
-        return affine.sum(log(diagonal)), [PSD(bmat([[Z * np.eye(n), Z], [Z.T, self.X]]))]
+        return affine.sum(log(diagonal)), [PSD(bmat([[multiply(Z, np.eye(n)), Z], [Z.T, self.X]]))]
 
 
 def log_det(X: Any) -> Expression:
@@ -163,5 +212,58 @@ def log_det(X: Any) -> Expression:
     return _or_zero(_LogDet(X))
 
 
-OF_EIGENVALUES = _largest_eigenvalue, _log_determinant
-"""The families whose one option says whether their domain holds only symmetric matrices."""
+class _TraceOfInverse(_OfEigenvalues):
+    name = "tr_inv"
+
+    def __init__(self, X: Any) -> None:
+        super().__init__(X)
+        self.nonneg = True
+
+    def numeric(self, *values: Array) -> Any:
+        return inverse_form((values[0] + values[0].T) / 2, np.eye(len(values[0])))
+
+    def piece(self, value_of: Values) -> Piece:
+        return Piece(Family(_trace_of, self.X.size, (False, scalar.LowPower, -1.0)), self.X)
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        inverse, identity = symmetric_unknown(self.X.shape[0]), np.eye(self.X.shape[0])
+        return affine.trace(inverse), [PSD(bmat([[self.X, identity], [identity, inverse]]))]
+
+
+def tr_inv(X: Any) -> Expression:
+    """The trace of the inverse of the symmetric part, which must be positive definite."""
+    return _or_zero(_TraceOfInverse(X))
+
+
+class _VonNeumannEntropy(_OfEigenvalues):
+    name, sense = "von_neumann_entr", -1
+
+    def numeric(self, *values: Array) -> Any:
+        return -scalar.Entropy().value(nonnegative_spectrum(values[0])[0]).sum()
+
+    def piece(self, value_of: Values) -> Piece:
+        return Piece(Family(_trace_of, self.X.size, (True, scalar.Entropy, 0.0)), self.X)
+
+    def epigraph(self, value_of: Values) -> Lifted:
+        """The entropy of a vector that majorizes the eigenvalues is no larger than theirs."""
+        X, vector = self.X, Variable(self.X.shape[0])
+        constraints = [symmetry(X), affine.sum(vector) == affine.trace(X), vector[1:] <= vector[:-1]]
+        for k in range(1, vector.size):
+            bound, own = _above_largest(X, k)
+            constraints += [*own, bound <= affine.sum(vector[:k])]
+        return affine.sum(entr(vector)), constraints
+
+
+def nonnegative_spectrum(X: Array) -> tuple[Array, Array]:
+    """Eigenvalues and vectors of the symmetric part. A value that only an error has made negative is zero."""
+    values, vectors = np.linalg.eigh((X + X.T) / 2)
+    return np.where(values < -_BELOW_ZERO * np.abs(values).max(), values, np.maximum(values, 0.0)), vectors
+
+
+def von_neumann_entr(X: Any, quad_approx: Any = ()) -> Expression:
+    """-tr(X log X). It constrains X to be semidefinite, and is exact whatever `quad_approx` is."""
+    return _or_zero(_VonNeumannEntropy(X))
+
+
+OF_EIGENVALUES = _largest_eigenvalues, _trace_of
+"""The families whose first option says whether their domain holds only symmetric matrices."""

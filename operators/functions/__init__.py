@@ -8,9 +8,11 @@ from .cones import Cone, ExponentialCone, PowerCone, RotatedCone, SecondOrderCon
 from .custom import Custom, Resolvent
 from .entropies import LogSumExp, RelativeEntropy
 from .infimal import InfimalConvolution
+from .lambert import XExp
 from .norms import Ball1, Ball2, Norm2, NormInf, SumLargest
 from .quadratic import Quadratic
 from .separable import Separable
+from .sorted import SortedSum
 from .spectral import Eigenvalues, SingularValues, SymmetricMatrices
 from .variation import TotalVariation
 
@@ -19,6 +21,6 @@ __all__ = [
     "ExponentialCone", "Function", "Grouped", "InfimalConvolution", "Inverse",
     "LogSumExp", "Monotone", "Moved", "Norm2", "NormInf",
     "PowerCone", "Quadratic", "RelativeEntropy", "Resolvent", "RotatedCone",
-    "SecondOrderCone", "Separable", "SingularValues",
-    "Stretched", "SumLargest", "SymmetricMatrices", "Tilted", "TotalVariation", "moved",
+    "SecondOrderCone", "Separable", "SingularValues", "SortedSum",
+    "Stretched", "SumLargest", "SymmetricMatrices", "Tilted", "TotalVariation", "XExp", "moved",
 ]  # fmt: skip

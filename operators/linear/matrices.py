@@ -188,7 +188,7 @@ class Operator(LinearMap):
 
 def _real(values: Any) -> Array:
     if np.iscomplexobj(values):
-        raise ValueError("The linear operator returns complex values; only real models are supported.")
+        raise ValueError("The linear operator returns complex values, so give it dtype=complex.")
     return np.ravel(values)
 
 

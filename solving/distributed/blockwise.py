@@ -10,6 +10,7 @@ import numpy as np
 
 from ...backends.control.backend import Backend
 from ...canonicalize.model import listing
+from ...modeling.arithmetic import multiply
 from ...modeling.constraints import Constraint
 from ...modeling.expression import Call, Expression, Values
 from ...modeling.nodes import Atom, Piece, alone
@@ -93,7 +94,7 @@ class Distributed:
         return problem, backend
 
     def _atom(self, smooth: bool) -> Expression:
-        cluster, x = self.cluster, hstack([part.flatten() for part in self.shared])
+        cluster, x = self.cluster, hstack([part.flatten("C") for part in self.shared])
         summaries = cluster.ask("summary", smooth)
         diagonal, work = np.sum([s.diagonal for s in summaries], axis=0), _ROUND + sum(s.work for s in summaries)
         sources = [*(node for _, node in self.split.terms), *self.split.constraints]
@@ -102,7 +103,7 @@ class Distributed:
         # Distances are measured in the lengths of the data's columns, so that their units do not matter.
         units = np.sqrt(np.where(diagonal > 0, diagonal / (diagonal.mean() or 1.0), 1.0))
         self.copies = RemoteCopies(cluster, units, work, any(s.restricted for s in summaries))
-        return _Blocks(self.copies, hstack([x * units] * len(cluster)), sources)
+        return _Blocks(self.copies, hstack([multiply(x, units)] * len(cluster)), sources)
 
     def solve(self, run: Run, warm_start: bool) -> None:
         """Fill in the run's result, and the values and duals of the user's problem."""

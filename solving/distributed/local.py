@@ -117,7 +117,7 @@ class Local:
 
     @cached_property
     def _proximal(self) -> tuple[InMemory, Expression, Parameter, Parameter]:
-        x = hstack([variable.flatten() for variable in self._shared])
+        x = hstack([variable.flatten("C") for variable in self._shared])
         weights, centre = Parameter(x.size, nonneg=True), Parameter(x.size)
         return (
             InMemory(Statement(Minimize(self._loss + weights @ atoms.square(x - centre) / 2), self._constraints)),

@@ -129,3 +129,12 @@ def advice(result: Result, tol: float, runaway: str | None, causes: list[str]) -
         look = f"{runaway} Look for a missing bound or penalty, or for constraints that leave no room."
         remedy = look if result.status == "numerical_error" else f"{look} {remedy}"
     return " ".join(filter(None, [f"The solve {cause} after {result.iterations} iterations.", point, *causes, remedy]))
+
+
+def as_declared(result: Result) -> None:
+    """Key what is reported of variables by the user's own, where vectors of entries stood in for them."""
+    found = result.certificate
+    tables = [result.ergodic] if isinstance(result.ergodic, dict) else []
+    for table in tables + ([found.direction, found.point] if found else []):
+        for variable in [key for key in table if getattr(key, "owner", None) is not None]:
+            table[variable.owner] = variable.owner.packing.unpack(table.pop(variable))

@@ -6,6 +6,7 @@ import itertools
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.signal
 import scipy.special
 
@@ -60,6 +61,26 @@ SHARED = [
     ("matmul", [MATRIX], (DEFINITE,)),
     ("kron", [MATRIX], (DEFINITE[:2],)),
     ("broadcast_to", [VECTOR], ((3, 4),)),
+    *((name, [MATRIX], ()) for name in ("conj", "real", "imag", "cummax", "ptp", "std", "var", "deep_flatten")),
+    *((name, [POSITIVE], ()) for name in ("harmonic_mean", "inv_prod", "log_normcdf")),
+    *((name, [DEFINITE], ()) for name in ("tr_inv", "psd_wrap", "symmetric_wrap", "hermitian_wrap")),
+    *((name, [DEFINITE], (2.5,)) for name in ("lambda_sum_largest", "lambda_sum_smallest")),
+    *((name, [DEFINITE], ((2, 2), k)) for name in ("partial_trace", "partial_transpose") for k in (0, 1)),
+    *((name, [MATRIX], (1, True, 1)) for name in ("std", "var")),
+    *((name, [np.array([DEFINITE, DEFINITE**2])], ()) for name in ("trace", "upper_tri", "lambda_max")),
+    *(("dotsort", [MATRIX], (weights,)) for weights in (VECTOR, POSITIVE, -POSITIVE)),
+    *(("vec_to_upper_tri", [VECTOR[:3]], (strict,)) for strict in (False, True)),
+    ("skew_symmetric_wrap", [np.triu(DEFINITE) - np.tril(DEFINITE)], ()),
+    ("cvar", [VECTOR], (0.6,)),
+    ("cummax", [MATRIX], (1,)),
+    ("quad_over_lin", [MATRIX, np.array(2.0)], (1,)),
+    ("matmul", [CUBE], (DEFINITE,)),
+    ("matmul", [CUBE], (CUBE.mT,)),
+    ("moveaxis", [CUBE], ([0], [2])),
+    ("swapaxes", [CUBE], (0, 2)),
+    ("permute_dims", [CUBE], ((1, 2, 0),)),
+    ("promote", [np.array(2.0)], ((2, 3),)),
+    ("scalar_product", [MATRIX], (MATRIX.T,)),
 ]
 cases = pytest.mark.parametrize(("name", "values", "others"), SHARED, ids=[case[0] for case in SHARED])
 REDUCTIONS = {
@@ -87,7 +108,20 @@ def assert_is(expr, expected):
 
 
 def test_every_atom_has_a_case():
-    own_tests = {"bmat", "conv2d", "convolve", "squeeze", "inf_conv"}
+    own_tests = {
+        "bmat",
+        "conv2d",
+        "convolve",
+        "squeeze",
+        "inf_conv",
+        "conv",
+        "einsum",
+        "xexp",
+        "loggamma",
+        "perspective",
+    }
+    own_tests |= {"von_neumann_entr", "quantum_rel_entr", "quantum_cond_entr"}
+    own_tests |= {"fft", "fft2", "fftn", "ifft", "ifft2", "ifftn"}  # these are among the tests of imaging
     convex = {name for name in rv.atoms.__all__ if "semiconvex" not in inspect.getmodule(getattr(rv, name)).__name__}
     assert convex == {case[0] for case in SHARED} | set(JOINS) | own_tests
 
@@ -163,10 +197,11 @@ def test_blocks_and_squeezing():
     X = holding(rv, MATRIX)
     assert_is(rv.bmat([[X, np.eye(3)], [DEFINITE, X.T]]), np.block([[MATRIX, np.eye(3)], [DEFINITE, MATRIX.T]]))
     assert_is(rv.squeeze(X[:1, :, None]), MATRIX[0])
-    assert_is(X.reshape((2, 6)), MATRIX.reshape(2, 6))
+    assert_is(X.reshape((2, 6), "C"), MATRIX.reshape(2, 6))
 
 
 def test_convolutions():
+    assert_is(rv.conv(OTHER[:2], holding(rv, VECTOR[:, None])), np.convolve(OTHER[:2], VECTOR)[:, None])
     assert_is(rv.convolve(OTHER[:2], holding(rv, VECTOR)), np.convolve(OTHER[:2], VECTOR))
     assert_is(rv.convolve(holding(rv, VECTOR), OTHER[:2]), np.convolve(OTHER[:2], VECTOR))
     for mode in ("full", "same", "valid"):
@@ -176,7 +211,9 @@ def test_convolutions():
 def test_inf_conv_is_huber():
     x = holding(rv, 2 * VECTOR)
     assert_is(rv.inf_conv(lambda t: 2 * rv.norm1(t), rv.sum_squares, x), cp.sum(cp.huber(2 * VECTOR)).value)
-    weighted = rv.inf_conv(lambda t: rv.norm1(2 * POSITIVE * t), lambda t: rv.quad_form(t, np.diag(POSITIVE)), x)
+    weighted = rv.inf_conv(
+        lambda t: rv.norm1(rv.multiply(2 * POSITIVE, t)), lambda t: rv.quad_form(t, np.diag(POSITIVE)), x
+    )
     assert_is(weighted, POSITIVE @ cp.huber(2 * VECTOR).value)
 
 
@@ -204,3 +241,44 @@ def test_the_value_just_outside_a_domain():
     expr = rv.sum(rv.rel_entr(x, y)) - rv.sum(rv.sqrt(y)) - rv.geo_mean(y) + rv.quad_over_lin(x[0], y[0])
     assert not np.isfinite(expr.value)
     assert nearest_value(expr) == pytest.approx(-np.log(4) - 2, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "subscripts", ["ijk,kl->lji", "ijk,kl", "...k,lk->...l", "ijk,kk->ik", "ijk,lm->", "ijk,kl,lm->im", "ijk->kj"]
+)
+@pytest.mark.parametrize("unit", [1, 1 - 2j])
+def test_einsum(subscripts, unit):
+    others = [unit * DEFINITE, DEFINITE[:, :2]][: subscripts.count(",")]
+    found = rv.einsum(subscripts, unit * holding(rv, CUBE), *others)
+    assert found.is_affine() and found.shape == np.einsum(subscripts, CUBE, *others).shape
+    np.testing.assert_allclose(found.value, np.einsum(subscripts, unit * CUBE, *others), atol=1e-10)
+
+
+def test_xexp_is_convex_for_a_nonnegative_argument_alone():
+    assert_is(rv.xexp(holding(rv, VECTOR)), VECTOR * np.exp(VECTOR))
+    assert rv.xexp(rv.abs(rv.Variable())).is_convex() and not rv.xexp(rv.Variable()).is_dcp()
+
+
+def test_loggamma_is_cvxpys_fit():
+    x = np.geomspace(0.01, 30, 50)
+    np.testing.assert_allclose(rv.loggamma(holding(rv, x)).value, cp.loggamma(x).value, atol=2e-5)
+
+
+def test_perspective_and_its_limit():
+    x, s = holding(rv, VECTOR), holding(rv, 2.0, nonneg=True)
+    quadratic, norm = rv.perspective(rv.sum_squares(x - 1), s), rv.perspective(rv.norm(x - 1) + 3, s)
+    assert_is(quadratic, np.sum((VECTOR - 2) ** 2) / 2)
+    s.value = 0
+    assert quadratic.value == np.inf and norm.value == pytest.approx(np.linalg.norm(VECTOR))
+    assert rv.perspective(-rv.norm(x), s).curvature == "CONCAVE"
+
+
+def test_entropies_of_matrices():
+    rho, sigma, logm = DEFINITE / np.trace(DEFINITE), np.diag(POSITIVE), scipy.linalg.logm
+    X, Y = holding(rv, rho), holding(rv, sigma)
+    assert_is(rv.von_neumann_entr(X), -np.trace(rho @ logm(rho)))
+    assert_is(rv.quantum_rel_entr(X, sigma), np.trace(rho @ (logm(rho) - logm(sigma))))
+    assert rv.quantum_rel_entr(X, Y).value == pytest.approx(np.trace(rho @ (logm(rho) - logm(sigma))), abs=1e-6)
+    rest = rho[:2, :2] + rho[2:, 2:]
+    expected = np.trace(rest @ logm(rest)) - np.trace(rho @ logm(rho))
+    assert rv.quantum_cond_entr(X, (2, 2)).value == pytest.approx(expected, abs=1e-6)

@@ -67,7 +67,7 @@ TOLD = {
     "float(t)": r"\.value",
     "round(t)": r"\.value",
     "max(t, 0)": "rv.maximum",
-    "np.var(x)": "rv.sum_squares",
+    "np.sort(x)": "rv.sum_largest",
     "np.prod(x)": "rv.geo_mean",
     "np.sum(x, where=a > 1)": "rv.sum",
     "np.linalg.trace(X)": "rv.trace",

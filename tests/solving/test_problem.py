@@ -20,8 +20,8 @@ def three_terms():
     [
         ({"method": "pdgh"}, "Unknown method 'pdgh'. Did you mean 'pdhg'"),
         ({"method": "pd3o", "relaxtion": 1.0}, "Did you mean 'relaxation'"),
-        ({"max_iter": 5}, "Did you mean 'max_iters'"),
-        ({"solver": "SCS"}, "method="),
+        ({"max_itres": 5}, "Did you mean 'max_iters'"),
+        ({"solver": "SCSS"}, "method="),
         ({"tol": 0}, "tol must be"),
         ({"max_iters": 2.5}, "max_iters must be"),
         ({"time_limit": -1}, "time_limit must be"),

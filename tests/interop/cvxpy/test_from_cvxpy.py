@@ -192,9 +192,9 @@ def test_statuses():
     ("objective", "options", "error", "cause"),
     [
         (lambda: cp.Variable(integer=True), {}, ValueError, "integer"),
-        (lambda: cp.abs(cp.Variable(complex=True)), {}, ValueError, "complex"),
         (lambda: cp.sqrt(cp.Variable()), {}, cp.DCPError, "concave"),
-        (lambda: -cp.xexp(cp.Variable(nonneg=True)), {}, cp.DCPError, "curvature rules"),
+        (lambda: -cp.xexp(cp.Variable(nonneg=True)), {}, cp.DCPError, "concave"),
+        (lambda: -cp.transforms.indicator([cp.Variable() >= 0]), {}, cp.DCPError, "curvature rules"),
         (lambda: cp.ceil(cp.Variable()), {}, cp.DCPError, "ceil"),
         (lambda: cp.Variable(2) @ np.array([1, np.nan]), {}, ValueError, "NaN"),
         (cp.Variable, {"solver": "SCS"}, ValueError, "backend="),

@@ -37,6 +37,35 @@ def cumulative(shape, axis):
     return L.CumulativeSum(shape, axis), matrix_of(lambda X: np.cumsum(X, axis), shape)
 
 
+def on_pairs(function, shape):
+    """The matrix of a function of complex arrays, where real and imaginary parts come in turn."""
+    return matrix_of(lambda V: np.stack([(Z := function(V[..., 0] + 1j * V[..., 1])).real, Z.imag], -1), (*shape, 2))
+
+
+def fourier(shape, axes, norm, inverse):
+    transform = np.fft.ifftn if inverse else np.fft.fftn
+    return L.Fourier(shape, axes, norm, inverse), on_pairs(lambda Z: transform(Z, axes=axes, norm=norm), shape)
+
+
+def stacked(M, count, from_left):
+    shape = (*M.shape[:-2], *((M.shape[-1], count) if from_left else (count, M.shape[-2])))
+    written = on_pairs if np.iscomplexobj(M) else matrix_of
+    return L.MatrixStack(M, count, from_left), written(lambda X: M @ X if from_left else X @ M, shape)
+
+
+def grid_gradient(grid, channels):
+    def differences(X):
+        kept = tuple(slice(n - 1) for n in grid)
+        return np.stack([np.diff(X, axis=k)[kept] for k in range(len(grid))], axis=-2)
+
+    return L.GridGradient(grid, channels), matrix_of(differences, (*grid, channels))
+
+
+def volume_convolution(mode):
+    kernel, shape = np.random.default_rng(1).normal(size=(2, 3, 2)), (3, 4, 5)
+    return L.GridConvolution(kernel, shape, mode), matrix_of(lambda X: scipy.signal.convolve(X, kernel, mode), shape)
+
+
 def network():
     reads = np.array([11, 0, 8, 2])
     links = [L.Link(L.Dense(A), np.arange(7)), L.Link(L.Dense(B), reads)]
@@ -61,6 +90,12 @@ EXACT = {
     "one difference": (L.Difference(2), np.array([[-1.0, 1.0]])),
     "gradient": image_gradient(9, 11),
     "narrow gradient": image_gradient(4, 2),
+    "gradient of a volume": grid_gradient((3, 4, 5), 1),
+    "gradient of channels": grid_gradient((4, 3), 3),
+    "gradient of a complex vector": grid_gradient((5,), 2),
+    "stack of matrices from the left": stacked(np.array([A, C]), 3, True),
+    "stack of matrices from the right": stacked(np.array([A, C]), 2, False),
+    **{f"volume convolution {mode}": volume_convolution(mode) for mode in ("full", "same", "valid")},
     "cumulative": cumulative((6,), 0),
     "cumulative along an axis": cumulative((2, 3, 4), 1),
     "stack": (L.Stack([L.Dense(A), L.Selection(PICKS, 7)]), np.vstack([A, np.eye(7)[PICKS]])),
@@ -75,6 +110,13 @@ EXACT = {
     "kernel longer than the signal": convolution((7,), (3,), "same"),
 }
 CASES = EXACT | {
+    "complex matrix": stacked(A + 1j * C, 1, True),
+    "complex stack from the right": stacked(np.array([A + 1j * C, C]), 2, False),
+    "complex operator": (L.complex_operator(aslinearoperator(A + 1j * C)), on_pairs(lambda z: (A + 1j * C) @ z, (7,))),
+    "Fourier": fourier((6,), (0,), "backward", False),
+    "inverse Fourier of an image": fourier((3, 4), (0, 1), "backward", True),
+    "Fourier along an axis": fourier((2, 5, 3), (1,), "forward", False),
+    "unitary Fourier": fourier((4, 2, 3), (2, 0), "ortho", True),
     "product": (L.Product([L.Dense(A), L.Diagonal(7, d7), L.Dense(B)]), A * d7 @ B),
     "sum": (L.Sum([L.Dense(A), L.Sparse(sp.csr_array(C))]), A + C),
     "operator": (L.Operator(aslinearoperator(A)), A),
