@@ -22,6 +22,7 @@ from ...solving.habits.keywords import NAME
 from ...solving.problem import Problem
 from ...solving.reports.result import Result
 from .plugin import cvxpy_status, statistics
+from .squares import SquareSum, square_sums
 
 _TOL = 1e-8
 
@@ -29,17 +30,22 @@ _TOL = 1e-8
 class _Program:
     """Minimise ½ xᵀPx + cᵀx with b - Ax in the cones. c and b are parameters, so that warm starts carry over."""
 
-    def __init__(self, P: Any, A: Any, dims: Any, matrices: list[Shape]) -> None:
+    def __init__(self, P: Any, c: Array, A: Any, b: Array, dims: Any, matrices: list[Shape]) -> None:
         self.P, self.A, self.cones = P, A, (repr(dims), matrices)
         self.x, self.c, self.b = Variable(A.shape[1], "x"), Parameter(A.shape[1], "c"), Parameter(A.shape[0], "b")
         self.blocks: list[tuple[Indices, Constraint]] = []
         self._end = 0
         if (rows := self._next(dims.zero)).size:
             self.blocks.append((rows, A[rows] @ self.x == self.b[rows]))
-        if (rows := self._next(dims.nonneg)).size:
-            self.blocks.append((rows, A[rows] @ self.x <= self.b[rows]))
+        self.sums: list[tuple[SquareSum, RotatedSOC]] = []
+        inequalities, in_objective = self._next(dims.nonneg), (c != 0) | (np.diff(P.indptr) > 0)
         for rows in self._alike(dims.soc):
+            for found in square_sums(A, b, rows, inequalities, in_objective):
+                self._add_sum(found, b)
+                inequalities, rows = inequalities[inequalities != found.row], rows[~np.isin(rows[:, 0], found.cones)]
             self._add_second_order(rows)
+        if inequalities.size:
+            self.blocks.append((inequalities, A[inequalities] @ self.x <= self.b[inequalities]))
         for shape in matrices:
             rows = self._next(math.prod(shape)).reshape(shape, order="F")
             self.blocks.append((rows, PSD(self._slack(rows))))
@@ -51,7 +57,15 @@ class _Program:
         cost = self.c @ self.x
         if P.count_nonzero():
             cost = cost + 0.5 * atoms.quad_form(self.x, (P + P.T) / 2, assume_PSD=True)
-        self.problem = Problem(Minimize(cost), [constraint for _, constraint in self.blocks])
+        constraints = [constraint for _, constraint in (*self.blocks, *self.sums)]
+        self.problem = Problem(Minimize(cost), constraints + [self.x[found.columns] == 0 for found, _ in self.sums])
+
+    def _add_sum(self, found: SquareSum, b: Array) -> None:
+        """Its own t are held at zero, and get their values afterwards."""
+        row = self.A[[found.row]]
+        row.data[np.isin(row.indices, found.columns)] = 0.0
+        room = self.b[found.row] - (row @ self.x)[0]
+        self.sums.append((found, found.joined(room, self._slack(found.cones[:, 2:]), abs(b[found.row]))))
 
     def _add_second_order(self, rows: Indices) -> None:
         """CVXPY writes a rotated cone as (y + z, y - z, x), in which the smaller of y and z is lost. That is undone."""
@@ -79,8 +93,18 @@ class _Program:
     def _slack(self, rows: Indices) -> Expression:
         return self.b[rows] - atoms.reshape(self.A[rows.ravel()] @ self.x, rows.shape, "C")
 
-    def fits(self, P: Any, A: Any, dims: Any, matrices: list[Shape]) -> bool:
-        return self.cones == (repr(dims), matrices) and same_data(self.A, A) and same_data(self.P, P)
+    def fits(self, P: Any, c: Array, A: Any, b: Array, dims: Any, matrices: list[Shape]) -> bool:
+        same = self.cones == (repr(dims), matrices) and same_data(self.A, A) and same_data(self.P, P)
+        return same and all(np.array_equal(s.ends, b[s.cones[:, :2]]) and not c[s.columns].any() for s, _ in self.sums)
+
+    def point(self) -> Array | None:
+        """The primal solution."""
+        if self.x.value is None:
+            return None
+        x = np.array(self.x.value)
+        for found, _ in self.sums:
+            found.write_point(x, self.b.data - self.A @ x)
+        return x
 
     def duals(self) -> Array | None:
         """The dual solution or the Farkas certificate, row by row."""
@@ -91,6 +115,10 @@ class _Program:
             if isinstance(constraint, RotatedSOC):
                 dual = [dual[0] + dual[1] / 2, dual[0] - dual[1] / 2, dual[2]]
             z[rows] = np.column_stack(dual) if isinstance(dual, list) else dual
+        for found, cone in self.sums:
+            if cone.dual_value is None:
+                return None
+            found.write_duals(z, cone.dual_value)
         return z
 
 
@@ -134,23 +162,23 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> tuple[Result, Array | None, Array | None]:
-        c, dims = data[cp.settings.C], data[self.DIMS]
+        c, b, dims = data[cp.settings.C], data[cp.settings.B], data[self.DIMS]
         P, A = (sp.csr_array(M) for M in (data.get(cp.settings.P, (c.size, c.size)), data[cp.settings.A]))
         matrices = [constraint.shape for constraint in data[cp.settings.PARAM_PROB].constr_map.get(cp.PSD, [])]
         cache = {} if solver_cache is None else solver_cache
         kept: _Program | None = cache.get(NAME)
-        if kept is not None and kept.fits(P, A, dims, matrices):
+        if kept is not None and kept.fits(P, c, A, b, dims, matrices):
             program = kept
         else:
-            program = cache[NAME] = _Program(P, A, dims, matrices)
+            program = cache[NAME] = _Program(P, c, A, b, dims, matrices)
             if kept is not None and kept.x.shape == c.shape:
                 program.x.store(kept.x.value)
-        program.c.value, program.b.value = c, data[cp.settings.B]
+        program.c.value, program.b.value = c.copy(), b.copy()
         options: dict[str, Any] = {"warm_start": warm_start} | self._options | dict(solver_opts or {})
         options["verbose"] = verbose or options.get("verbose", False)
         program.problem.solve(options.pop("backend", "auto"), **options)
         assert program.problem.result is not None
-        return program.problem.result, program.x.value, program.duals()
+        return program.problem.result, program.point(), program.duals()
 
     def invert(self, solution: tuple[Result, Array | None, Array | None], inverse_data: Any) -> Any:
         result, x, z = solution
@@ -162,4 +190,4 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         if x is None or status == cp.SOLVER_ERROR:
             return failure_solution(cp.SOLVER_ERROR if status == cp.USER_LIMIT else status, statistics(result), duals)
         value = result.value + inverse_data[cp.settings.OFFSET]
-        return Solution(status, value, {inverse_data[self.VAR_ID]: np.array(x)}, duals, statistics(result))
+        return Solution(status, value, {inverse_data[self.VAR_ID]: x}, duals, statistics(result))
