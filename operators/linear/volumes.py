@@ -89,7 +89,10 @@ def _divergence(
 
 
 class GridConvolution(LinearMap):
-    """The convolution of an array with a kernel of as many axes, by FFT, cropped as in `scipy.signal.convolve`."""
+    """The convolution of an array with a kernel of as many axes, cropped as in `scipy.signal.convolve`.
+
+    A small kernel is applied directly, to the padded array as one long vector, and a large one by FFT.
+    """
 
     def __init__(self, taps: Array, shape: tuple[int, ...], mode: str = "full") -> None:
         from scipy.fft import next_fast_len
@@ -99,34 +102,49 @@ class GridConvolution(LinearMap):
         self.corner = tuple({"full": 0, "same": (k - 1) // 2, "valid": k - 1}[mode] for _, k in sides)
         self.target = tuple({"full": n + k - 1, "same": n, "valid": n - k + 1}[mode] for n, k in sides)
         self._crop = tuple(slice(first, first + n) for first, n in zip(self.corner, self.target, strict=True))
-        self._padded = tuple(next_fast_len(n + k - 1, True) for n, k in sides)
         self.shape = math.prod(self.target), math.prod(shape)
         self.entries = min(self.shape) * int(np.count_nonzero(taps))
-        self.cost = 5 * math.prod(self._padded) * math.log2(math.prod(self._padded) + 1) + 1e5
+        full = tuple(n + k - 1 for n, k in sides)
+        self._axes = [axis for axis, (_, k) in enumerate(sides) if k > 1] or [0]
+        size = math.prod(full)
+        directly, by_fft = size * int(np.count_nonzero(taps)), 10 * size * math.log2(size + 1)
+        self.uses_fft, self.cost = by_fft < directly, min(by_fft, directly) + 2 * sum(self.shape)
+        self._padded = tuple(
+            next_fast_len(n, True) if self.uses_fft and k in self._axes else n for k, n in enumerate(full)
+        )
+        self._shifts = np.ravel_multi_index(np.nonzero(self.taps), self._padded)
 
     @cached_property
     def _spectrum(self) -> Array:
         from scipy.fft import rfftn
 
-        return rfftn(self.taps, self._padded)
+        return rfftn(self.taps, [self._padded[axis] for axis in self._axes], self._axes)
 
     @cached_property
     def _squared(self) -> "GridConvolution":
         return GridConvolution(self.taps**2, self.source, self.mode)
 
-    def _filtered(self, array: Array, spectrum: Array) -> Array:
+    def _filtered(self, array: Array, place: tuple[slice, ...], backward: bool) -> Array:
+        """The whole convolution, or its adjoint, of the array at that place among zeros."""
         from scipy.fft import irfftn, rfftn
 
-        return irfftn(rfftn(array, self._padded) * spectrum, self._padded)
+        padded = np.zeros(self._padded)
+        padded[place] = array
+        if self.uses_fft:
+            spectrum = rfftn(padded, axes=self._axes) * (self._spectrum.conj() if backward else self._spectrum)
+            return irfftn(spectrum, [self._padded[axis] for axis in self._axes], self._axes)
+        result = np.zeros(self._padded)
+        _add_shifted(
+            self._shifts if backward else -self._shifts, self.taps[self.taps != 0], padded.ravel(), result.ravel()
+        )
+        return result
 
     def apply(self, x: Array, out: Array) -> Array:
-        out[:] = self._filtered(x.reshape(self.source), self._spectrum)[self._crop].ravel()
+        out[:] = self._filtered(x.reshape(self.source), tuple(map(slice, self.source)), False)[self._crop].ravel()
         return out
 
     def adjoint(self, y: Array, out: Array) -> Array:
-        full = np.zeros(self._padded)
-        full[self._crop] = y.reshape(self.target)
-        out[:] = self._filtered(full, self._spectrum.conj())[tuple(map(slice, self.source))].ravel()
+        out[:] = self._filtered(y.reshape(self.target), self._crop, True)[tuple(map(slice, self.source))].ravel()
         return out
 
     def squares(self, w: Array) -> Array:
@@ -141,3 +159,15 @@ class GridConvolution(LinearMap):
         rows, which = np.nonzero(((sources >= 0) & (sources < self.source)).all(axis=2))
         columns = np.ravel_multi_index(tuple(sources[rows, which].T), self.source)
         return sp.csr_array((self.taps[tuple(taps[which].T)], (rows, columns)), self.shape)
+
+
+@kernel
+def _add_shifted(shifts: Indices, taps: Array, x: Array, out: Array) -> None:
+    """out[i] += Σ taps[k] x[i + shifts[k]], where that lies in x."""
+    for left in range(0, out.size, 1024):  # pieces that stay in the first-level cache
+        for k in range(taps.size):
+            first, last, tap = max(left, -shifts[k]), min(left + 1024, out.size, x.size - shifts[k]), taps[k]
+            if first < last:
+                target, source = out[first:last], x[first + shifts[k] : last + shifts[k]]
+                for i in range(target.size):
+                    target[i] += tap * source[i]

@@ -61,8 +61,8 @@ def grid_gradient(grid, channels):
     return L.GridGradient(grid, channels), matrix_of(differences, (*grid, channels))
 
 
-def volume_convolution(mode):
-    kernel, shape = np.random.default_rng(1).normal(size=(2, 3, 2)), (3, 4, 5)
+def volume_convolution(mode, taps=(2, 3, 2), shape=(3, 4, 5)):
+    kernel = np.random.default_rng(1).normal(size=taps)
     return L.GridConvolution(kernel, shape, mode), matrix_of(lambda X: scipy.signal.convolve(X, kernel, mode), shape)
 
 
@@ -96,6 +96,7 @@ EXACT = {
     "stack of matrices from the left": stacked(np.array([A, C]), 3, True),
     "stack of matrices from the right": stacked(np.array([A, C]), 2, False),
     **{f"volume convolution {mode}": volume_convolution(mode) for mode in ("full", "same", "valid")},
+    "colour convolution by FFT": volume_convolution("same", (13, 12, 1), (6, 7, 3)),
     "cumulative": cumulative((6,), 0),
     "cumulative along an axis": cumulative((2, 3, 4), 1),
     "stack": (L.Stack([L.Dense(A), L.Selection(PICKS, 7)]), np.vstack([A, np.eye(7)[PICKS]])),
@@ -128,7 +129,7 @@ CASES = EXACT | {
 
 def test_every_kind_has_a_case(uncovered):
     assert uncovered(L.LinearMap, [case[0] for case in CASES.values()]) == []
-    assert CASES["convolution by FFT"][0].uses_fft
+    assert CASES["convolution by FFT"][0].uses_fft and CASES["colour convolution by FFT"][0].uses_fft
 
 
 @pytest.mark.parametrize("name", CASES)
