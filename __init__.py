@@ -10,6 +10,7 @@ from .modeling.atoms import *  # noqa: F403
 from .modeling.atoms.custom import CustomFunction
 from .modeling.cones import PSD, SOC, ExpCone, PowCone3D, PowConeND, RotatedSOC
 from .modeling.constraints import Constraint, NonNeg, NonPos, Zero
+from .modeling.gradients import linearize
 from .modeling.leaves import CallbackParam, Constant, Parameter, Variable
 from .modeling.objectives import Maximize, Minimize, MinMax, VariationalInequality
 from .operators import errors as error
@@ -19,6 +20,7 @@ from .operators.inclusion import Candidate, Inclusion
 from .solving.habits import settings
 from .solving.habits.keywords import installed_solvers
 from .solving.habits.names import NOT_OFFERED as _NOT_OFFERED
+from .solving.habits.namespaces import constraints, transforms
 from .solving.habits.settings import *  # noqa: F403
 from .solving.problem import Problem
 from .solving.raw import solve_inclusion
@@ -101,10 +103,12 @@ __all__ = [
     "VariationalInequality",
     "Zero",
     "compare",
+    "constraints",
     "error",
     "from_cvxpy",
     "graphs",
     "installed_solvers",
+    "linearize",
     "methods",
     "read",
     "register",
@@ -112,6 +116,7 @@ __all__ = [
     "settings",
     "solve_inclusion",
     "to_cvxpy",
+    "transforms",
     "write",
 ]  # fmt: skip
 __all__ += atoms.__all__

@@ -58,6 +58,8 @@ def as_array(data: Any, what: str = "The data", real: bool = True) -> Array:
 
 
 def _doubles(source: Any) -> Any:
+    if source.dtype.kind == "O" and any(isinstance(item, complex) for item in source.flat):
+        source = source.astype(complex)
     if source.dtype.kind != "c":
         return source.astype(float, order="K")
     return source.astype(complex, order="K") if source.imag.any() else source.real.astype(float, order="K")

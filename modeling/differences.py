@@ -49,7 +49,9 @@ def differs(message: str) -> None:
 
 def is_matrix_product(left: Shape, right: Shape) -> bool:
     """Whether CVXPY reads `*` between these shapes as a matrix product that is not the entrywise one."""
-    return bool(left and right) and left[-1] == right[max(len(right) - 2, 0)] > 1
+    if not (left and right) or left[-1] != right[max(len(right) - 2, 0)]:
+        return False
+    return left[-1] > 1 or ((len(left) == 1) != (len(right) == 1) and math.prod(left + right) > 1)  # an axis is lost
 
 
 def order_matters(before: Shape, after: Shape) -> bool:

@@ -40,7 +40,6 @@ class Expression:
     """Real, and able to stand in a tree as it is."""
     meant_matmul = False
     """It was written with a `*` that CVXPY reads as `@`."""
-    label: str | None = None
     indexes: tuple[seam.AxisLabels, ...] = ()
     """The labels that pandas data put on the axes of a leaf, or of a node's first argument."""
 
@@ -88,6 +87,11 @@ class Expression:
     def value(self) -> Any:
         """The value at the variables' present values, or None if one of them has none."""
         return seam.value_of(self)
+
+    @property
+    def grad(self) -> dict[seam.Variable, Any]:
+        """The gradient in each variable at the present values, laid out as in CVXPY; None outside the domain."""
+        return seam.gradient(self)
 
     @property
     def curvature(self) -> str:

@@ -57,6 +57,8 @@ def definiteness(X: Expression) -> int:
             senses.add(sign * own)
         elif isinstance(node, Add) and node.args[0].shape == node.args[1].shape:
             pending += [(arg, sign * own) for arg, own in zip(node.args, node.signs, strict=True)]
+        elif node.args and node.call().name == "diag" and not node.call().options and node.ndim == 2:
+            senses.add(sign * slope_of(node))
         elif isinstance(node, Negative):
             pending.append((node.operand, -sign))
         elif isinstance(node, Multiply) and (found := scalar_and_matrix(node)):

@@ -129,7 +129,8 @@ class Named(Leaf):
         if name is not None and not isinstance(name, str):
             raise TypeError(f"A name must be a string, but this one is {name!r}.")
         self.id, self._name = next_id(), name
-        nonneg, nonpos = others.pop("pos", False) or nonneg, others.pop("neg", False) or nonpos
+        self.pos, self.neg = bool(others.pop("pos", False)), bool(others.pop("neg", False))
+        nonneg, nonpos = self.pos or nonneg, self.neg or nonpos
         packed = _packed(others)
         self.symmetric, self.PSD, self.NSD = bool(symmetric or PSD or NSD), bool(PSD), bool(NSD)
         if self.symmetric and (self.ndim < 2 or self.shape[-1] != self.shape[-2]):
@@ -167,8 +168,15 @@ class Named(Leaf):
     @property
     def attributes(self) -> dict[str, Any]:
         """What was declared, by name."""
-        own = {name: getattr(self, name) for name in ("nonneg", "nonpos", "symmetric", "PSD", "NSD", "bounds")}
-        return own | dict.fromkeys(ATTRIBUTES, False) | (self.packing.attributes if self.packing else {})
+        own = {
+            name: getattr(self, name)
+            for name in ("nonneg", "nonpos", "pos", "neg", "symmetric", "PSD", "NSD", "bounds")
+        }
+        return (
+            own
+            | dict.fromkeys(("integer", "boolean", *ATTRIBUTES), False)
+            | (self.packing.attributes if self.packing else {})
+        )
 
     def _bound(self, bounds: Any) -> None:
         if not isinstance(bounds, list | tuple) or len(bounds) != 2:

@@ -11,7 +11,7 @@ from ..modeling.differences import differs
 from ..modeling.leaves import Constant, Kind, Parameter, Variable, declared
 from ..modeling.objectives import Maximize, Minimize, MinMax, Objective
 from ..modeling.tree import walk, written_args
-from ..operators.errors import DCPError
+from ..operators.errors import DCPError, SolverError
 from ..operators.inclusion import Inclusion
 from ..runtime.console import printable
 from .distributed.blockwise import DEFAULT_ROUNDS, Distributed
@@ -150,6 +150,18 @@ class Problem:
     def is_lp(self) -> bool:
         """Whether it is a linear program, in the same way."""
         return self.is_qp() and self.objective.expr.is_pwl()
+
+    def is_dgp(self, dpp: bool = False) -> bool:
+        """False if some variable lacks `pos=True`. Otherwise an error, since only CVXPY can tell."""
+        if all(variable.pos for variable in self.variables()):
+            raise SolverError("Resolvent does not analyse or solve geometric programs. Ask CVXPY.")
+        return False
+
+    def is_dqcp(self) -> bool:
+        """True if it is convex. Otherwise an error, since only CVXPY can tell."""
+        if not self.is_dcp():
+            raise SolverError("The problem is not convex, and Resolvent does not analyse or solve quasiconvex ones.")
+        return True
 
     def is_mixed_integer(self) -> bool:
         """Never, since integer variables are refused."""

@@ -19,7 +19,7 @@ from ...modeling.expression import Call, Expression
 from ...modeling.leaves import Constant, Variable
 from ...modeling.nodes import Alias
 from ...modeling.objectives import Maximize, Minimize
-from ...modeling.tree import walk
+from ...modeling.tree import collector_paused, walk
 from ...operators.errors import DCPError
 from ...solving.problem import Problem
 from .reading import READINGS, WRAPS, Reading, kind
@@ -209,7 +209,8 @@ class _Translator:
 def translate(problem: Any) -> Translation:
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"from_cvxpy takes a cvxpy.Problem, not {type(problem).__module__}.{type(problem).__name__}.")
-    return _Translator(problem).run()
+    with collector_paused():
+        return _Translator(problem).run()
 
 
 def from_cvxpy(problem: Any) -> Problem:

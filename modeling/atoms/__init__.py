@@ -7,6 +7,7 @@ from ..complex.convex import (
     lambda_sum_largest,
     lambda_sum_smallest,
     log_det,
+    matmul,
     matrix_frac,
     norm1,
     norm_inf,
@@ -45,7 +46,7 @@ from ..complex.linear import (
     vec_to_upper_tri,
     vstack,
 )
-from ..complex.products import conv2d, convolve, kron, matmul, multiply, outer, trace, vdot
+from ..complex.products import conv2d, convolve, kron, multiply, outer, trace, vdot
 from .custom import inf_conv
 from .elementwise import entr, exp, huber, inv_pos, kl_div, log, log1p, logistic, power, rel_entr, sqrt, square, xexp
 from .fitted import log_normcdf, loggamma

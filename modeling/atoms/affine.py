@@ -26,7 +26,7 @@ from ..expression import Call, Expression, Values
 from ..kinds import declared_sense
 from ..leaves import Constant
 from ..nodes import Alias, Linear, unaliased
-from ..shapes import reshape, stack
+from ..shapes import reshape
 from ..tree import Evaluator, as_dense
 from .base import Lifted, Sublevel, Summable
 
@@ -64,7 +64,11 @@ class Sum(Linear):
 def sum(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     """The sum of the entries. A list of expressions is added up, as in CVXPY."""
     x = list(x) if isinstance(x, Iterator) else x
-    if isinstance(x, list) and axis is None and any(isinstance(item, Expression) for item in x):
+    if (
+        isinstance(x, list)
+        and (axis is None or (axis == 0 and not keepdims))
+        and any(isinstance(item, Expression) for item in x)
+    ):
         total = as_operand(x[0])
         for item in x[1:]:
             total = total + item
@@ -72,7 +76,7 @@ def sum(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     whole = as_expression(tuple(x) if isinstance(x, list) else x)
     if isinstance(x, list) and whole.ndim > 1 and axis not in (0, -whole.ndim):
         differences.differs(differences.LIST_SUM)
-    return Sum(whole, axis, keepdims)
+    return Sum(whole, None if axis in (0, -1) and not whole.ndim else axis, keepdims)
 
 
 def no_entries(name: str, x: Expression, axis: Any, keepdims: bool) -> Expression:
@@ -208,7 +212,7 @@ def conv2d(kernel: Any, X: Any, mode: str = "full") -> Expression:
     if kernel.ndim != 2 or X.ndim not in (2, 3):
         raise ValueError(f"conv2d takes two matrices, not the shapes {kernel.shape} and {X.shape}; see rv.convolve.")
     if X.ndim == 3:
-        return stack([conv2d(kernel, X[..., k], mode) for k in range(X.shape[2])], axis=2)
+        return convolve(reshape(kernel, (*kernel.shape, 1)), X, mode)
     return _Convolve("conv2d", kernel, X, mode)
 
 

@@ -218,6 +218,8 @@ def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> 
     to a fraction. With `approx=False` every even power is defined for all x, as in CVXPY.
     """
     x = as_expression(x)
+    if isinstance(x, Constant) and isinstance(p, Expression) and not p.constant:
+        return x.value**p
     if isinstance(p, Expression) and not isinstance(p, Constant):
         raise ValueError(f"The exponent must be a number, not {p}. For aˣ write rv.exp(x * log(a)).")
     given, p = p, as_array(p.value if isinstance(p, Constant) else p, "The exponent")

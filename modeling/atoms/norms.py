@@ -141,9 +141,8 @@ def tv(x: Any, *channels: Any, channel_axis: int | None = None) -> Expression:
     """
     images = [as_expression(item) for item in (x, *channels)]
     x = images[0]
-    if x.ndim <= (channel_axis is not None) or any(image.shape != x.shape for image in images):
-        raise ValueError(f"tv takes a vector, or arrays of one shape, not {[image.shape for image in images]}.")
-    if channel_axis is not None or x.ndim > 2 or (x.ndim == 1 and channels):
+    require_images(images, channel_axis)
+    if channel_axis is not None or x.ndim > 2:
         grids = [with_channels_last(image, channel_axis) for image in images]
         return grid_variation(concatenate(grids, axis=-1) if channels else grids[0])
     if min(x.shape) < 2:
@@ -153,6 +152,12 @@ def tv(x: Any, *channels: Any, channel_axis: int | None = None) -> Expression:
     gradients = [affine.ImageGradient(image) for image in images]
     stacked = concatenate(gradients, axis=2) if channels else gradients[0]
     return Alias(Call("tv", tuple(images)), affine.sum(_Norm2(stacked, 2, False)))
+
+
+def require_images(images: list[Expression], channel_axis: int | None) -> None:
+    x = images[0]
+    if x.ndim <= (channel_axis is not None) or any(image.shape != x.shape or x.ndim == 1 for image in images[1:]):
+        raise ValueError(f"tv takes a vector, or arrays of one shape, not {[image.shape for image in images]}.")
 
 
 def with_channels_last(x: Expression, channel_axis: int | None) -> Expression:

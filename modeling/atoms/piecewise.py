@@ -77,11 +77,13 @@ def neg(x: Any) -> Expression:
     return Kink("neg", as_expression(x), -1.0, 0.0)
 
 
-def scalene(x: Any, alpha: float, beta: float) -> Expression:
-    """alpha pos(x) + beta neg(x), for alpha, beta ≥ 0."""
-    x = as_expression(x)
-    if not all(isinstance(slope, Real) and float(slope) >= 0 for slope in (alpha, beta)):
-        raise ValueError(f"scalene needs two numbers alpha, beta >= 0, but they are {alpha} and {beta}.")
+def scalene(x: Any, alpha: Any, beta: Any) -> Expression:
+    """alpha pos(x) + beta neg(x), for constants alpha, beta ≥ 0."""
+    x, right, left = map(as_expression, (x, alpha, beta))
+    if not all(slope.constant and slope.nonneg and slope.size == 1 for slope in (left, right)):
+        raise ValueError(f"scalene needs two scalar constants alpha, beta >= 0, but they are {right} and {left}.")
+    if not (isinstance(alpha, Real) and isinstance(beta, Real)):
+        return multiply(right, pos(x)) + multiply(left, neg(x))
     return Alias(Call("scalene", (x, alpha, beta)), Kink("scalene", x, -float(beta), float(alpha)))
 
 

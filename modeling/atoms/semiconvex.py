@@ -7,7 +7,7 @@ import numpy as np
 from ...operators.arrays import Array
 from ...operators.errors import DCPError
 from ...operators.functions.semiconvex import MinimaxConcave
-from ..arithmetic import Add
+from ..arithmetic import Add, Product
 from ..constraints import Constraint
 from ..conversion import as_expression
 from ..expression import Expression, Values
@@ -66,7 +66,7 @@ def is_semiconvex(expr: Expression, sense: int = 1) -> bool:
         seen.add((id(node), sign))
         if isinstance(node, Add):
             pending += [(arg, sign * own) for arg, own in zip(node.args, node.signs, strict=True)]
-        elif isinstance(node, Linear) and node.slope:
+        elif isinstance(node, Linear) and node.slope and not (isinstance(node, Product) and node.couples):
             pending.append((node.operand, sign * node.slope))
         elif not (isinstance(node, _MCP) and sign > 0 and node.args[0].is_affine()):
             return False

@@ -30,24 +30,24 @@ class _DotSort(Atom):
         sign = slope_of(X) * slope_of(W)
         self.declare(slope_of(W), 0, nonneg=sign > 0, nonpos=sign < 0)
 
-    def _ladder(self, W: Array) -> Array:
+    def ladder(self, W: Array) -> Array:
         """The weights with the zeros that they lack, from the largest down."""
         if not np.isfinite(W).all():
             raise ValueError(f"The weights of {self} must be finite.")
         return np.sort(np.r_[np.ravel(W), np.zeros(self.args[0].size - W.size)])[::-1].copy()
 
     def numeric(self, *values: Array) -> Any:
-        return np.sort(values[0], axis=None)[::-1] @ self._ladder(values[1])
+        return np.sort(values[0], axis=None)[::-1] @ self.ladder(values[1])
 
     def piece(self, value_of: Values) -> Piece:
-        (X, W), ladder = self.args, self._ladder(value_of(self.args[1]))
+        (X, W), ladder = self.args, self.ladder(value_of(self.args[1]))
         kink = unwrap_kink(X) if W.nonneg else None
         argument = kink.args[0] if kink is not None and kink.name == "abs" and kink.args[0].is_affine() else X
         return alone(lambda weight: SortedSum(np.array([weight]), ladder, argument is not X), argument)
 
     def epigraph(self, value_of: Values) -> Lifted:
         """Each drop of the ladder weighs a sum of the largest entries."""
-        x, ladder = reshape(self.args[0], (1, -1)), self._ladder(value_of(self.args[1]))
+        x, ladder = reshape(self.args[0], (1, -1)), self.ladder(value_of(self.args[1]))
         if not x.convex:
             x, ladder = -x, -ladder[::-1]
         counts = np.flatnonzero(np.diff(ladder)) + 1

@@ -8,6 +8,7 @@ import numpy as np
 from .. import shapes
 from ..arrangement import axis_options, reduction
 from ..atoms import norms, piecewise, quadratic, quantum, spectral, statistics
+from ..atoms.affine import is_operator
 from ..cones import require_square
 from ..conversion import as_operand
 from ..expression import Call, Expression
@@ -83,8 +84,7 @@ var, std = _of_deviations(statistics.var, 1.0), _of_deviations(statistics.std, 0
 @extends(norms.tv)
 def tv(x: Any, *channels: Any, channel_axis: int | None = None) -> Expression:
     images = [as_operand(item) for item in (x, *channels)]
-    if images[0].ndim <= (channel_axis is not None) or any(image.shape != images[0].shape for image in images):
-        raise ValueError(f"tv takes a vector, or arrays of one shape, not {[image.shape for image in images]}.")
+    norms.require_images(images, channel_axis)
     if channel_axis is None:
         grids = [pairs(image) for image in images]
     else:
@@ -123,6 +123,29 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     if sense < 0:
         return Alias(written, -quad_form(x, -P, True))
     return Alias(written, quadratic.quad_form(_one_above_the_other(x), _doubled(P), sense > 0))
+
+
+def _is_conjugate(w: Expression, z: Expression) -> bool:
+    """Whether w was written as the conjugate of the vector z."""
+    name, args, _ = w.call() if w.args else Call("", ())
+    return name == "conj" and args[0] is z and z.ndim == 1 and not z.constant
+
+
+def _factors(product: Expression) -> tuple[Any, ...]:
+    return product.call().args if product.args and product.call().name == "@" else ()
+
+
+@extends(quadratic.matmul)
+def matmul(left: Any, right: Any) -> Expression:
+    left, right = as_operand(left), as_operand(right)
+    if _is_conjugate(left, right):
+        return sum_squares(right)
+    for factors in ((*_factors(left), right), (left, *_factors(right))):
+        if len(factors) == 3 and _is_conjugate(factors[0], factors[2]):
+            _, P, z = factors
+            if P.constant and P.shape == z.shape * 2 and not is_operator(P) and is_mirrored(P, conjugate=True):
+                return quad_form(z, P)
+    return products.matmul(left, right)
 
 
 @extends(quadratic.matrix_frac)

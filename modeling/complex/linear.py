@@ -41,12 +41,18 @@ def _joining(real: Callable[Arguments, Expression]) -> Callable[Arguments, Expre
 
 
 broadcast_to, squeeze, vec = _linear(shapes.broadcast_to), _linear(shapes.squeeze), _linear(shapes.vec)
-transpose, reshaped = _linear(shapes.transpose), _linear(shapes.reshape)
+reshaped = _linear(shapes.reshape)
 cumsum, diag, diff = _linear(affine.cumsum), _linear(affine.diag), _linear(affine.diff)
 mean, sum = _linear(affine.mean), _linear(affine.sum)
 upper_tri, vec_to_upper_tri = _linear(affine.upper_tri), _linear(affine.vec_to_upper_tri)
 concatenate, stack = _joining(shapes.concatenate), _joining(shapes.stack)
 hstack, vstack = _joining(shapes.hstack), _joining(shapes.vstack)
+
+
+@extends(shapes.transpose)
+def transpose(x: Any, axes: Any = None) -> Expression:
+    z = as_operand(x)
+    return z if z.ndim < 2 else partwise("transpose", shapes.transpose, z, **({} if axes is None else {"axes": axes}))
 
 
 def index(x: Expression, key: Any) -> Expression:

@@ -9,7 +9,7 @@ REASONS = {
     ),
     "it needs integer variables or a nonconvex solver": "FiniteSet logic nlp",
     'it needs an inner solve for its value; write a `MinMax`, or use `method="resolvent"`, which takes it': (
-        "partial_optimize suppfunc linearize"
+        "partial_optimize suppfunc"
     ),
     "it approximates `ExpCone`, `PowCone3D` or `quantum_rel_entr`; use that": (
         "OpRelEntrConeQuad PowCone3DApprox RelEntrConeQuad"

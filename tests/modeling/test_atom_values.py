@@ -139,6 +139,35 @@ def test_value_shape_curvature_and_sign(name, values, others):
     assert not (data.is_nonneg() and np.min(data.value) < 0) and not (data.is_nonpos() and np.max(data.value) > 0)
 
 
+@cases
+def test_gradient_against_central_differences(name, values, others):
+    variables = [holding(rv, value) for value in values]
+    expr, steps = (
+        getattr(rv, name)(*variables, *others),
+        [np.sin(np.arange(v.size)).reshape(v.shape) + 0.3 for v in values],
+    )
+    tangent, found = rv.linearize(expr), []
+    for sign in (1, -1):
+        for variable, value, step in zip(variables, values, steps, strict=True):
+            variable.value = value + sign * 1e-6 * step
+        found.append((expr.value, tangent.value))
+    assert tangent.is_affine()
+    np.testing.assert_allclose(*(np.subtract(*found) / 2e-6), rtol=1e-5, atol=1e-6)
+
+
+def test_gradients_have_cvxpys_layout():
+    def gradients(m):
+        X, y, t = holding(m, MATRIX), holding(m, POSITIVE), holding(m, 2.0)
+        found = (m.exp(X[:2] + t).T @ MATRIX[:2] + X[0] @ y).grad
+        return [found[X].toarray(), found[y].toarray(), found[t].toarray(), m.square(t).grad[t]]
+
+    for ours, theirs in zip(gradients(rv), gradients(cp), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
+    x = holding(rv, -1.0)
+    assert (x / (x + 3)).grad[x] == pytest.approx(0.75)
+    assert rv.log(x).grad == {x: None} and rv.linearize(rv.sqrt(x)) is None
+
+
 INNER = [
     lambda m, x: m.exp(x),
     lambda m, x: m.abs(x) - 1,

@@ -26,6 +26,12 @@ VALUES = {"z": b[:4], "Z": C[:, :3], "x": c.real, "T": 2 - T**2}
         *("np.mean(Z)", "np.vdot(z, c)", "np.outer(c, z)", "np.kron(Z, B)", "np.hstack([z, x, 1j])", "np.diag(z)"),
         *("np.trace(B.T @ Z)", "np.linalg.norm(Z)", "np.linalg.norm(Z, 2, 1, True)", "np.linalg.norm(Z, 'nuc')"),
         *("np.var(z)", "np.std(Z, axis=0)", "np.cumsum(z)", "np.roll(z, 1)", "np.einsum('ij,ik', Z, B)", "sum(z)"),
+        *(
+            "z.conj().T @ z",
+            "z.conj() @ (B @ B.conj().T) @ z",
+            "z.conj() @ (B.real @ B.real.T @ z)",
+            "c.astype(object) @ z",
+        ),
     ],
 )
 def test_an_expression_has_numpys_value(text):

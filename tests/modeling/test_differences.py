@@ -31,6 +31,7 @@ def outcome(text, m):
         *("m.reshape(Y, (3, 2))", "Y.flatten()", "Y.reshape((6,))", "m.reshape(1j * Y, 6)", "m.vdot(Y, W.T)"),
         *("M.tolist() @ x", "X + M.tolist()", "m.Constant(W.tolist())", "m.Parameter((3, 3), value=M.tolist())"),
         *("m.abs([c, 2 * c])", "x + m.sum([c, c])", "m.geo_mean(Y, [1, 2, 3, 4, 5, 6])"),
+        *("c[:, None] * x[:1]", "x[:1] * c[None]", "x[:1] * c", "m.power(2, x)", "m.sum([x, x[0]], axis=0)"),
         *("2 * x", "x * c[0]", "x[0] * c", "W * Y[0, 0]", "c[:, None] * x[None]", "m.multiply(c, x)", "x / c"),
         *("m.reshape(x, (3, 1))", "m.reshape(Y, (2, 3))", "Y[:1].flatten()", "m.reshape(Y, 6, order='C')"),
         *("m.vec(Y)", "m.vdot(X, M)", "(M + M.T).tolist() @ x", "c.tolist() @ x", "m.sum([x, x])", "X.cumsum()"),

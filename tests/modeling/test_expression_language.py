@@ -140,7 +140,7 @@ ERRORS = [
     (lambda: rv.trace(rv.Variable((2, 2, 3))), ValueError, "square matrix"),
     (lambda: rv.norm(x, "two"), ValueError, "'two'"),
     (lambda: rv.huber(x, -1), ValueError, "nonnegative"),
-    (lambda: rv.scalene(x, np.ones(3), 1), ValueError, "two numbers"),
+    (lambda: rv.scalene(x, np.ones(3), 1), ValueError, "two scalar constants"),
     (lambda: rv.sum_largest(x, rv.Parameter()), ValueError, "a number k"),
     (lambda: x**t, ValueError, "exponent"),
     (lambda: (-2) ** t, ValueError, "positive"),

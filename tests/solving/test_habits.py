@@ -97,7 +97,7 @@ def test_the_kind_of_a_problem(text):
     def kind(m):
         cost, constraints = eval(text, {"m": m, "np": np, "x": m.Variable(2)})
         problem = m.Problem(m.Minimize(cost), constraints)
-        return problem.is_qp(), problem.is_lp(), problem.is_dpp(), cost.is_pwl()
+        return problem.is_qp(), problem.is_lp(), problem.is_dpp(), problem.is_dgp(), cost.is_pwl()
 
     assert kind(rv) == kind(cp)
 

@@ -143,3 +143,13 @@ def test_the_bar_is_drawn_only_where_it_can_be_redrawn(problem, monkeypatch, pla
     *_, last, verdict = screen.getvalue().splitlines()
     assert bool(re.search(r"[1-9]\d%\|", screen.getvalue())) == (place != "pipe")
     assert verdict.startswith("optimal") and (place != "pipe" or int(last.split()[0]) == problem.result.iterations)
+
+
+def test_the_time_limit_stops_the_reference_and_one_in_time_is_read():
+    X = rv.Variable((400, 400))  # CVXPY needs a semidefinite cone of order 800
+    slow = rv.Problem(rv.Minimize(rv.normNuc(X) + rv.sum_squares(X - np.tri(400))))
+    table = rv.compare(slow, [], solver="SCS", time_limit=0)
+    assert table["CVXPY (SCS)"].status == "time_limit" and "no answer" in table.measure
+    z = rv.Variable(2, complex=True)
+    table = rv.compare(rv.Problem(rv.Minimize(rv.norm(z - 2j)), [rv.abs(z) <= 1]), "auto", time_limit=600)
+    assert table["CVXPY (CLARABEL)"].objective == pytest.approx(np.sqrt(2)) and table["auto"].error < 1e-5

@@ -195,6 +195,7 @@ def test_statuses():
         (lambda: cp.sqrt(cp.Variable()), {}, cp.DCPError, "concave"),
         (lambda: -cp.xexp(cp.Variable(nonneg=True)), {}, cp.DCPError, "concave"),
         (lambda: -cp.transforms.indicator([cp.Variable() >= 0]), {}, cp.DCPError, "curvature rules"),
+        (lambda: cp.Variable() / cp.sqrt(cp.Variable()), {}, cp.DCPError, "divides by a variable"),
         (lambda: cp.ceil(cp.Variable()), {}, cp.DCPError, "ceil"),
         (lambda: cp.Variable(2) @ np.array([1, np.nan]), {}, ValueError, "NaN"),
         (cp.Variable, {"solver": "SCS"}, ValueError, "backend="),
