@@ -20,8 +20,10 @@ from .operators.inclusion import Candidate, Inclusion
 from .solving.habits import settings
 from .solving.habits.keywords import installed_solvers
 from .solving.habits.names import NOT_OFFERED as _NOT_OFFERED
-from .solving.habits.namespaces import constraints, transforms
+from .solving.habits.namespaces import constraints, expressions, transforms
+from .solving.habits.partial import partial_optimize
 from .solving.habits.settings import *  # noqa: F403
+from .solving.habits.support import suppfunc
 from .solving.problem import Problem
 from .solving.raw import solve_inclusion
 from .solving.reports.progress import Progress
@@ -105,16 +107,19 @@ __all__ = [
     "compare",
     "constraints",
     "error",
+    "expressions",
     "from_cvxpy",
     "graphs",
     "installed_solvers",
     "linearize",
     "methods",
+    "partial_optimize",
     "read",
     "register",
     "register_with_cvxpy",
     "settings",
     "solve_inclusion",
+    "suppfunc",
     "to_cvxpy",
     "transforms",
     "write",

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..modeling.arithmetic import Product
-from ..modeling.cones import PSD
-from ..modeling.constraints import Box, Constraint
+from ..modeling.constraints import Constraint
+from ..modeling.domains import implied
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.objectives import MinMax, Objective
@@ -68,7 +66,7 @@ def flatten(objective: Objective, constraints: Sequence[Constraint], variables: 
     distinct = dict.fromkeys(constraints)  # one that is listed twice still has its whole dual
     requirements = [Requirement(constraint, constraint, side_of(constraint)) for constraint in distinct]
     sided = [(variable, side_of(variable)) for variable in variables]
-    requirements += [Requirement(c, _Attributes(v), side) for v, side in sided for c in _implied(v)]
+    requirements += [Requirement(c, _Attributes(v), side) for v, side in sided for c in implied(v)]
     values = Evaluator()
     ends, constant = weigh(objective.expr, float(objective.sense), values)
     summands = [_summand(node, weights, source, players) for node, weights, source in ends]
@@ -92,19 +90,6 @@ def _summand(node: Expression, weights: Numbers, source: Any, players: Players |
         return Coupling(affine, other, source, side)
     own, side = players.term(node, weights, source)
     return Summand(node, own, source, side)
-
-
-def _implied(variable: Variable) -> list[Constraint]:
-    implied: list[Constraint] = []
-    if np.any(variable.lower > -np.inf) or np.any(variable.upper < np.inf):
-        ends = (np.ravel(end) if np.ndim(end) else float(end) for end in (variable.lower, variable.upper))
-        implied.append(Box(variable, *ends))
-    lower, upper = variable.bounds or (None, None)
-    implied += [variable >= lower] if isinstance(lower, Expression) else []
-    implied += [variable <= upper] if isinstance(upper, Expression) else []
-    matrix = variable if variable.owner is None else variable.owner
-    implied += [PSD(matrix if matrix.PSD else -matrix)] if matrix.PSD or matrix.NSD else []
-    return implied
 
 
 class _Attributes:

@@ -100,7 +100,7 @@ class _Lifter:
             signed = np.broadcast_to(-weights if recorder.side else weights, atom.size).astype(float)
             self.products.append((Affine.constant(signed), recorder.affine(atom, chain=True), recorder.source))
             return None
-        for expr in atom.domain():
+        for expr in atom.nonnegatives():
             self._require(expr >= 0)
         recorder.emit(piece, atom.sense * weights)
         return None

@@ -51,7 +51,7 @@ TRIALS = {
     "kl_div": lambda X, Y: rv.kl_div(X, Y),
     "kron": lambda X: rv.kron(DATA, X),
     "matmul": lambda X: rv.matmul(DATA, X),
-    "matrix_frac": lambda X, P: rv.matrix_frac(X, P),
+    "matrix_frac": lambda X, P: rv.matrix_frac(X, P + P.T),
     "maximum": lambda X, Y: rv.maximum(X, Y),
     "minimum": lambda X, Y: rv.minimum(X, Y),
     "multiply": lambda X: rv.multiply(DATA, X),

@@ -76,6 +76,7 @@ class Product(Linear):
             self.smooth, self.conic = left.smooth and right.smooth, left.conic and right.conic
         elif self.coefficient.nonneg and self.coefficient.nonpos:
             self.nonneg = self.nonpos = True
+            self.convex = self.concave = operand.is_dcp()
 
     def fault(self) -> str:
         return "it multiplies two expressions that both hold variables" if self.couples else super().fault()

@@ -149,7 +149,7 @@ class PowConeND(PowCone3D):
         chain = vstack([columns[:1], means, reshape(self.z, (1, -1))])
         super().__init__(chain[:-1], columns[1:], chain[1:], shares[:-1] / shares[1:])
 
-    def __str__(self) -> str:
+    def _written(self) -> str:
         return f"PowConeND({self.W}, {self.z})"
 
     @property

@@ -11,12 +11,24 @@ from .arithmetic import add
 from .arrangement import broadcast_shape
 from .complex.parts import pairs
 from .conversion import as_operand, as_real_valued
-from .expression import Call, Expression
+from .expression import Call, Expression, Labelled
 from .leaves import Constant, Parameter, Variable, next_id
 from .nodes import Family, Piece
 
 
-class Constraint:
+class _Dual:
+    """One part of a constraint's dual, read when it is asked for."""
+
+    def __init__(self, constraint: "Constraint", part: int) -> None:
+        self._constraint, self._part = constraint, part
+
+    @property
+    def value(self) -> Any:
+        dual = self._constraint.dual_value
+        return dual[self._part] if isinstance(dual, list) else dual
+
+
+class Constraint(Labelled):
     """Says that `expr` lies in a closed convex set. After a solve it holds its `dual_value`."""
 
     is_lowered = False
@@ -36,6 +48,12 @@ class Constraint:
     def dual_from(self, normal: Array) -> Any:
         """The dual value in CVXPY's form, given the normal vector to the set in row-major order."""
         return normal.reshape(self.shape)[()]
+
+    @property
+    def dual_variables(self) -> list[_Dual]:
+        """Each has one part of `dual_value` as its `.value`."""
+        layout = self.dual_from(np.zeros(self.expr.size))
+        return [_Dual(self, part) for part in range(len(layout) if isinstance(layout, list) else 1)]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,6 +103,9 @@ class Constraint:
         return bool(np.all(self.violation() <= tolerance))
 
     def __str__(self) -> str:
+        return f"{self.label}: {self._written()}" if self.label else self._written()
+
+    def _written(self) -> str:
         name, args, _ = self.call()
         return f"{name}({', '.join(map(str, args))})" if name.isidentifier() else f"{args[0]} {name} {args[1]}"
 

@@ -36,6 +36,14 @@ CHANGED_ARRAY = (
     "An array was changed after it became a parameter's value. The parameter keeps the copy that it took, where CVXPY "
     "would see the change. Assign the array again, or edit the parameter's .value in place."
 )
+SYMMETRIC_PART = (
+    "matrix_frac reads the symmetric part of its matrix, where CVXPY also constrains the matrix to be symmetric. "
+    "Declare it symmetric for CVXPY's meaning, or write (P + P.H) / 2 for this one."
+)
+SCALED_BOUNDS = (
+    "perspective leaves the bounds of its variables as they are, where CVXPY also imposes them on x / s. "
+    "Write the bounds that you mean as constraints."
+)
 LISTING = (
     "variables() and parameters() are in the order in which they were made, where CVXPY lists them as they appear "
     "in the model. Look them up by name in var_dict or param_dict."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,7 +24,21 @@ class Call(NamedTuple):
     options: dict[str, Any] = {}  # noqa: RUF012
 
 
-class Expression:
+class Labelled:
+    """Something that is printed by its `label`, if it has one."""
+
+    label: str | None = None
+
+    def set_label(self, label: Any) -> Self:
+        """Set the label, and return the object itself."""
+        self.label = None if label is None else str(label)
+        return self
+
+    def format_labeled(self) -> str:
+        return str(self)
+
+
+class Expression(Labelled):
     """A node of an expression tree. Curvature and sign are worked out when it is made."""
 
     __array_priority__ = 100
@@ -38,6 +52,8 @@ class Expression:
     """Every atom in it has a cone form."""
     is_plain = True
     """Real, and able to stand in a tree as it is."""
+    is_implicit = False
+    """It is the optimal value of an inner problem, which its `value` solves."""
     meant_matmul = False
     """It was written with a `*` that CVXPY reads as `@`."""
     indexes: tuple[seam.AxisLabels, ...] = ()
@@ -92,6 +108,11 @@ class Expression:
     def grad(self) -> dict[seam.Variable, Any]:
         """The gradient in each variable at the present values, laid out as in CVXPY; None outside the domain."""
         return seam.gradient(self)
+
+    @property
+    def domain(self) -> list[seam.Constraint]:
+        """Constraints for the closure of the set on which it is finite."""
+        return seam.domain(seam.as_operand(self))
 
     @property
     def curvature(self) -> str:

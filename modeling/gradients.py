@@ -43,6 +43,8 @@ def jacobians(root: Expression) -> dict[Variable, Matrix | None]:
     """Between row-major entries, for each real variable. One is None where a value or a derivative is missing."""
     value_of, nodes = Evaluator(), walk([root], lambda node: () if node.constant else node.args)
     variables = [node for node in nodes if isinstance(node, Variable)]
+    if inner := [node for node in nodes if node.is_implicit]:
+        raise ValueError(f"The gradient of {inner[0]} is not known. Add constraints x == x0, and read their duals.")
     if value_of(root) is None:
         return dict.fromkeys(variables)
     pulled = {id(root): sp.eye_array(root.size, format="csr")}

@@ -223,6 +223,26 @@ class Named(Leaf):
     def value_sparse(self, value: Any) -> None:
         self.value = value
 
+    def project(self, val: Any) -> Any:
+        """The value made to fit the attributes. It is the nearest that does, unless they are of several kinds."""
+        value = as_array(dense(val) if sp.issparse(val) else val, f"The value of {self.name()}", real=False)
+        value = np.broadcast_to(value if self.is_complex() else value.real, self.shape)
+        if self.packing is not None and self.packing.hermitian:
+            value = (value + value.conj().mT) / 2
+        elif self.symmetric:
+            value = (value + value.mT) / 2
+        if self.PSD or self.NSD:
+            spectrum, V = np.linalg.eigh(value)
+            value = V * (np.maximum if self.PSD else np.minimum)(spectrum, 0.0)[..., None, :] @ V.conj().mT
+        if not self.is_complex():
+            lower, upper = (end.value if isinstance(end, Expression) else None for end in self.bounds or (None, None))
+            value = np.clip(value, self.lower, self.upper)
+            value = value if lower is None and upper is None else np.clip(value, lower, upper)
+        return value if self.packing is None else self.packing.shown(self.packing.pack(value))
+
+    def project_and_assign(self, val: Any) -> None:
+        self.value = self.project(val)
+
     def _shown(self) -> Any:
         if self.packing is None:
             return self.data

@@ -151,7 +151,7 @@ class Atom(Expression):
         """The function with a prox or a gradient that the atom is, if there is one."""
         return None
 
-    def domain(self) -> list[Expression]:
+    def nonnegatives(self) -> list[Expression]:
         """Affine expressions that must be nonnegative, beyond what the piece itself enforces."""
         return []
 

@@ -8,8 +8,9 @@ from ..operators.arrays import Array
 from ..operators.errors import DCPError
 from .arrangement import star_hint
 from .conversion import as_expression, as_real_valued
-from .expression import Expression
+from .expression import Expression, Labelled
 from .leaves import Constant, Parameter, Variable
+from .tree import value_of
 
 
 def _scalar(expr: Any, what: str) -> Expression:
@@ -20,7 +21,7 @@ def _scalar(expr: Any, what: str) -> Expression:
     return expr
 
 
-class Objective:
+class Objective(Labelled):
     """Holds the scalar expression `expr`, whose value is the problem's."""
 
     sense = 1
@@ -32,6 +33,11 @@ class Objective:
     @property
     def value(self) -> float | None:
         value = self.expr.value
+        return None if value is None else float(value.item())
+
+    def attained(self) -> float | None:
+        """The value at a solve's point, which holds the variables of any inner problems too."""
+        value = value_of(self.expr, solves_inner=False)
         return None if value is None else float(value.item())
 
     def expressions(self) -> list[Expression]:
@@ -54,7 +60,7 @@ class Objective:
         return context.lower() == "dcp" and self.is_dcp()
 
     def __str__(self) -> str:
-        return f"{type(self).__name__.lower()} {self.expr}"
+        return f"{type(self).__name__.lower()} {self.label or self.expr}"
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.expr})"

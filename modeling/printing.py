@@ -20,10 +20,12 @@ def show(node: Expression) -> str:
 def _show(item: Any, context: int, depth: int) -> str:
     if isinstance(item, list):
         return "[" + ", ".join([_show(i, 0, depth) for i in item[:_ITEMS]] + ["..."] * (len(item) > _ITEMS)) + "]"
+    if isinstance(item, Expression) and item.label:
+        return item.label
     if isinstance(item, Named):
         return item.name()
     if isinstance(item, Constant):
-        return item.label or _numbers(item.data)
+        return _numbers(item.data)
     if not isinstance(item, Expression):
         return _numbers(item) if isinstance(item, float | complex | np.ndarray) else repr(item)
     if depth == 0:
@@ -51,7 +53,7 @@ def _show(item: Any, context: int, depth: int) -> str:
 
 def _sum(node: Expression, depth: int) -> str:
     tail: list[str] = []
-    while node.args and (call := node.call()).name in ("+", "-"):
+    while node.args and not node.label and (call := node.call()).name in ("+", "-"):
         if len(tail) == _ITEMS:
             return "..." + "".join(reversed(tail))
         tail.append(f" {call.name} {_show(call.args[1], 2, depth - 2 if depth > 1 else 0)}")

@@ -13,6 +13,7 @@ from .cones import PSD
 from .constraints import Constraint, Equality, Inequality
 from .conversion import as_operand
 from .data import as_array
+from .domains import domain
 from .gradients import gradient
 from .kinds import Degree, definiteness, degree
 from .labels import AxisLabels
@@ -25,6 +26,6 @@ from .tree import value_of, walk
 __all__ = [
     "PSD", "AxisLabels", "Constant", "Constraint", "Degree", "Equality", "Index", "Inequality", "Negative",
     "Parameter", "Variable", "add", "as_array", "as_operand", "atoms", "declared", "definiteness", "degree", "divide",
-    "entries", "function_call", "gradient", "index", "is_mirrored", "negative", "not_a_number", "show", "star",
-    "ufunc_call", "value_of", "walk",
+    "domain", "entries", "function_call", "gradient", "index", "is_mirrored", "negative", "not_a_number", "show",
+    "star", "ufunc_call", "value_of", "walk",
 ]  # fmt: skip

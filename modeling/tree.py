@@ -73,14 +73,22 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 for node in walk([root], lambda node: () if id(node) in known else node.args):
                     if id(node) not in known:
-                        values = [known[id(arg)][1] for arg in node.args]
-                        missing = any(value is None for value in values)
-                        known[id(node)] = node, None if missing else node.evaluate(values)
+                        known[id(node)] = node, self._of(node, [known[id(arg)][1] for arg in node.args])
         return known[id(root)][1]
+
+    def _of(self, node: Expression, values: list[Any]) -> Any:
+        return None if any(value is None for value in values) else node.evaluate(values)
 
     def __call__(self, root: Expression) -> Any:
         """The value as a dense array."""
         return as_dense(self.stored(root))
+
+
+class _Solving(Evaluator):
+    """It solves each inner problem, where the other takes the inner variables as they are."""
+
+    def _of(self, node: Expression, values: list[Any]) -> Any:
+        return node.value if node.is_implicit else super()._of(node, values)
 
 
 def as_dense(value: Any) -> Any:
@@ -89,10 +97,10 @@ def as_dense(value: Any) -> Any:
     return value.toarray() if hasattr(value, "toarray") else value
 
 
-def value_of(root: Expression) -> Any:
+def value_of(root: Expression, solves_inner: bool = True) -> Any:
     """The value for a user: a new array, or a number for a scalar."""
     try:
-        value = Evaluator()(root)
+        value = (_Solving() if solves_inner else Evaluator())(root)
     except GatherError:
         pass
     else:

@@ -5,6 +5,10 @@ class DCPError(ValueError):
     """The curvature rules cannot show that a model is convex."""
 
 
+class ParameterError(ValueError):
+    """A parameter has no value."""
+
+
 class SolverError(ValueError):
     """A solve cannot be done as it was asked for. One that merely ends without an answer has a status instead."""
 

@@ -20,7 +20,7 @@ from .habits.keywords import DEFAULT_TOL, NAME, Request, understood
 from .habits.listing import Listing
 from .reports.progress import Progress
 from .reports.result import Result, as_declared
-from .reports.statistics import SizeMetrics, SolverStats
+from .reports.statistics import SizeMetrics, Solution, SolverStats
 from .stages.in_memory import InMemory
 from .stages.run import Run
 from .stages.settings import Method, Settings, chosen
@@ -99,7 +99,20 @@ class Problem:
         """The numbers of scalar variables, data, equalities and inequalities."""
         rows = ([c for c in self.constraints if isinstance(c, kind)] for kind in (Equality, Inequality))
         groups: list[Any] = [self.variables(), [*self.constants(), *self.parameters()], *rows]
-        return SizeMetrics(*(sum(item.size for item in group) for group in groups))
+        variables, data, equalities, inequalities = (sum(item.size for item in group) for group in groups)
+        sides = [(max(item.shape, default=1), min(item.shape, default=1)) for item in groups[1]]
+        longest, work = max((n for n, _ in sides), default=0), max((n * k**2 for n, k in sides), default=0)
+        return SizeMetrics(variables, data, equalities, inequalities, longest, work)
+
+    @property
+    def solution(self) -> Solution | None:
+        """The status and value of the latest solve, with the present values and duals, under CVXPY's names."""
+        if (r := self.result) is None:
+            return None
+        values = {v.id: v.value for v in self.variables() if v.value is not None}
+        duals = {c.id: c.dual_value for c in self.constraints if c.dual_value is not None}
+        times = {"solve_time": r.solve_time, "setup_time": r.setup_time, "num_iters": r.iterations}
+        return Solution(r.status, r.value, values, duals, times)
 
     def _listed(self, leaves: list[Kind], kind: type[Kind]) -> list[Kind]:
         return Listing(declared(leaves, kind), lambda: declared(self._statement.nodes, kind))
@@ -267,9 +280,16 @@ class Problem:
         self.__dict__.update({name: value for name, value in state.items() if name not in ("nodes", "begin")})
         self._begin(*state["begin"])
 
+    def format_labeled(self) -> str:
+        """As it is printed, but with every constraint."""
+        return self._written(len(self._statement.constraints))
+
     def __str__(self) -> str:
+        return self._written(20)
+
+    def _written(self, most: int) -> str:
         constraints = self._statement.constraints
-        shown = [f"  {c}" for c in constraints[:20]] + ["  ..."] * (len(constraints) > 20)
+        shown = [f"  {c}" for c in constraints[:most]] + ["  ..."] * (len(constraints) > most)
         return printable("\n".join([str(self.objective), *(["subject to", *shown] if shown else [])]))
 
     def __repr__(self) -> str:

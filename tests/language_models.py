@@ -146,6 +146,7 @@ REAL = {
     "perspective of exponentials": with_scale(lambda cp, x: cp.log_sum_exp(x + r) + cp.sum(cp.huber(x - 2))),
     "concave perspective": with_scale(lambda cp, x: cp.sum(cp.log(x + 1)) + cp.geo_mean(x), -1),
     "indicator": near(r, lambda cp, x: cp.transforms.indicator([cp.norm(x) <= 0.5, cp.constraints.NonNeg(x[0])])),
+    "zero weights": near(r, lambda cp, x: np.zeros(4) @ cp.sqrt(x), lambda cp, x: [0 * cp.norm(x) + x[0] == 1]),
     "power cones": power_cones,
 }
 MODELS = {f"complex {name}": build for name, build in COMPLEX.items()} | REAL

@@ -191,7 +191,7 @@ class Exporter:
         name, args, options = node.call()
         if is_spelled(node):
             if isinstance(node, Atom) and not node.constant:
-                self._extra += [self._expression(side) >= 0 for side in node.domain()]
+                self._extra += [self._expression(side) >= 0 for side in node.nonnegatives()]
             return SPELLINGS[name](node, *map(self._argument, args), **options)
         return self._unnamed(node)
 

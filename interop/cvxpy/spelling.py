@@ -145,7 +145,7 @@ def _same(atom: Callable[..., Any]) -> Spelling:
 
 _SAME_IN_CVXPY = (
     "abs", "cummax", "cumsum", "diag", "diff", "dotsort", "entr", "exp", "hstack", "inv_pos", "kl_div", "kron",
-    "lambda_max", "lambda_min", "lambda_sum_largest", "log", "log1p", "log_det", "logistic", "matrix_frac", "maximum",
+    "lambda_max", "lambda_min", "lambda_sum_largest", "log", "log1p", "log_det", "logistic", "maximum",
     "minimum", "neg", "normNuc", "pos", "rel_entr", "reshape", "scalene", "sigma_max", "sqrt", "square", "tr_inv",
     "trace", "transpose", "tv", "upper_tri", "vstack", "xexp",
 )  # fmt: skip
@@ -164,6 +164,7 @@ SPELLINGS: dict[str, Spelling] = {
     "geo_mean": _reducing(_geo_mean, False),
     "huber": lambda node, x, M: cp.huber(x, shaped(M, ())),
     "index": _index,
+    "matrix_frac": lambda node, X, P: cp.matrix_frac(X, P if P.is_constant() or P.is_symmetric() else (P + P.T) / 2),
     "negative": lambda node, x: -x,
     "norm": _pnorm,
     "outer": lambda node, x, y: shaped(x, (x.size, 1)) @ shaped(y, (1, y.size)),

@@ -130,6 +130,9 @@ class _Translator:
                 return Computed(node, *args)
         if reading is None:
             return self.cone_form(node, args)
+        if kind(node) == "MatrixFrac" and not (P := args[1]).constant and not P.is_hermitian():
+            self.extra.append(P == P.H)  # CVXPY's cone form implies it
+            args[1] = (P + P.H) / 2
         x = reading.build(*args)
         if not x.is_dcp() and all(arg.is_dcp() for arg in args):  # CVXPY may know a sign that we do not
             x = reading.build(*map(_signed, args, parts))

@@ -78,7 +78,7 @@ class FileProblem(Problem):
         self._program = program
         """The file's own rows and names, for writing them again."""
 
-    def solution(self) -> dict[str, dict[str, Any]]:
+    def solution(self) -> dict[str, dict[str, Any]]:  # type: ignore[override]  # a file's names replace CVXPY's ids
         """`{"variables": ..., "duals": ...}`, each by the file's names, and empty while there is no point.
 
         The dual of a row is the rate at which the optimal value changes with the row's right-hand side.

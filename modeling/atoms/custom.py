@@ -77,7 +77,7 @@ def _function(term: Expression, t: Variable, weight: float, value_of: Evaluator,
     """The function of t that `term` is."""
     ends, constant = weigh(term, weight, value_of) if term.size == 1 and term.convex else ([], 0.0)
     atom = ends[0][0] if len(ends) == 1 and not constant else None
-    piece = atom.piece(value_of) if isinstance(atom, Atom) and not atom.domain() else None
+    piece = atom.piece(value_of) if isinstance(atom, Atom) and not atom.nonnegatives() else None
     factors: Array | float = 1.0
     inner = None if piece is None else piece.argument
     while isinstance(inner, Linear) and (factor := inner.factor(value_of)) is not None:

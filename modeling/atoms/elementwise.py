@@ -192,7 +192,7 @@ class _Power(Elementwise, Summable):
     def piece(self, value_of: Values) -> Piece:
         return Piece(Family(_squares), self.x) if self.is_square else super().piece(value_of)
 
-    def domain(self) -> list[Expression]:
+    def nonnegatives(self) -> list[Expression]:
         return [self.x] if self.restricted else []
 
     def epigraph(self, value_of: Values) -> Lifted:

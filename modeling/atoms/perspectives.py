@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...operators.arrays import Array
+from .. import differences
 from ..arithmetic import Add, multiply
 from ..arrangement import Concatenation
 from ..constraints import Constraint
@@ -57,9 +58,15 @@ class _Perspective(Atom):
         return far if abs(far - near) <= _SETTLED * (abs(near) + max(sizes)) else self.sense * np.inf
 
     def epigraph(self, value_of: Values) -> Lifted:
-        scaler = _Homogenizer(reshape(self.s, ()), value_of)
-        bound = reshape(scaler.expression(self.f), ())
-        return bound, [scaler.constraint(constraint) for constraint in scaler.pending]  # the list grows meanwhile
+        return in_cones(self.f, [], reshape(self.s, ()), value_of)
+
+
+def in_cones(f: Expression, constraints: list[Constraint], s: Expression, value_of: Values) -> Lifted:
+    """An affine bound on a scalar f, and constraints of affine expressions, with each constant term multiplied by s."""
+    scaler = _Homogenizer(s, value_of)
+    scaler.pending += constraints
+    bound = reshape(scaler.expression(f), ())
+    return bound, [scaler.constraint(constraint) for constraint in scaler.pending]  # the list grows meanwhile
 
 
 class _Homogenizer:
@@ -124,6 +131,10 @@ class _Mapped(Linear):
         return self.model.linear_map(value_of)
 
 
+def _moves_with_scale(bound: Any) -> bool:
+    return bound is not None and (isinstance(bound, Expression) or bool(np.any(np.isfinite(bound) & (bound != 0))))
+
+
 def perspective(f: Any, s: Any, f_recession: Any = None) -> Expression:
     """s f(x / s), where x is every variable of the scalar expression f, for a scalar s that is known to be ≥ 0.
 
@@ -132,6 +143,10 @@ def perspective(f: Any, s: Any, f_recession: Any = None) -> Expression:
     f, s = as_expression(f), as_expression(s)
     if f.size != 1 or s.size != 1 or not s.nonneg:
         raise ValueError(f"perspective needs a scalar function and a scalar with nonneg=True, not {f} and {s}.")
+    if any(node.is_implicit for node in walk([f])):
+        raise ValueError(f"perspective does not take the optimal value of an inner problem, as in {f}.")
     if not f.conic:
         raise ValueError(f"perspective needs a function that has a form in cones, which {f} has not.")
+    if any(_moves_with_scale(end) for variable in f.variables() for end in variable.bounds or ()):
+        differences.differs(differences.SCALED_BOUNDS)
     return _Perspective(f, s, None if f_recession is None else as_expression(f_recession))

@@ -18,6 +18,7 @@ from ...operators.systems.monotonicity import (
 )
 from ...operators.systems.roots import has_dense_root, inverse_root, square_root
 from ...operators.vectors import EPS
+from .. import differences
 from ..arithmetic import MatMul, Multiply
 from ..arrangement import axis_options
 from ..cones import PSD, RotatedSOC, require_square
@@ -28,6 +29,7 @@ from ..kinds import definiteness, scalar_and_matrix
 from ..labels import own_clash
 from ..leaves import Constant, Variable
 from ..nodes import Alias, Atom, Piece, alone, slope_of
+from ..probing import is_mirrored
 from ..shapes import bmat, reshape
 from ..tree import walk
 from . import affine
@@ -272,6 +274,8 @@ def matrix_frac(X: Any, P: Any) -> Expression:
             message = f"The matrix {P} of matrix_frac must be positive definite. {own_clash(P.indexes)}"
             raise ValueError(message.rstrip()) from None
         return Alias(Call("matrix_frac", (X, P)), sum_squares(MatMul(_along(1, P, root), X)))
+    if not P.constant and P.is_affine() and not is_mirrored(P, conjugate=False):
+        differences.differs(differences.SYMMETRIC_PART)
     atom = _MatrixFraction((), X, P)
     atom.declare(0, 0, nonneg=True)
     return atom

@@ -37,7 +37,7 @@ class Chunked(Expression):
             self.nonneg, self.nonpos = bool(least >= 0), bool(most <= 0)
 
     def call(self) -> Call:
-        return Call(self.label or "dask", self.shape)
+        return Call("dask", self.shape)
 
     def evaluate(self, values: list[Any]) -> Any:
         if self.fetched is None:

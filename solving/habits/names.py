@@ -8,9 +8,6 @@ REASONS = {
         "ceil condition_number dist_ratio floor gen_lambda_max length sign"
     ),
     "it needs integer variables or a nonconvex solver": "FiniteSet logic nlp",
-    'it needs an inner solve for its value; write a `MinMax`, or use `method="resolvent"`, which takes it': (
-        "partial_optimize suppfunc"
-    ),
     "it approximates `ExpCone`, `PowCone3D` or `quantum_rel_entr`; use that": (
         "OpRelEntrConeQuad PowCone3DApprox RelEntrConeQuad"
     ),

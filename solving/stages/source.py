@@ -141,7 +141,7 @@ class ModelSource(Source):
         """
         objective = self.canonical.objective
         with np.errstate(all="ignore"):
-            value = objective.value
+            value = objective.attained()
         if value is not None and np.isfinite(value):
             return value
         return self.shown(known) if np.isfinite(known) else nearest_value(objective.expr)

@@ -11,6 +11,7 @@ from ...modeling.leaves import Parameter, Variable
 from ...modeling.objectives import Maximize, Minimize, MinMax, Objective
 from ...modeling.rules import require, require_convex_set
 from ...modeling.tree import collector_paused, walk
+from ...operators.errors import ParameterError
 from ...runtime.caching import cached_property
 
 
@@ -57,5 +58,5 @@ class Statement:
             self.require_convex(semiconvex=True)
             self._passed = True
         if missing := [parameter for parameter in self.parameters if parameter.value is None]:
-            raise ValueError(f"The parameter {listing(missing)} has no value. Set its .value before solving.")
+            raise ParameterError(f"The parameter {listing(missing)} has no value. Set its .value before solving.")
         self._check_labels()

@@ -72,3 +72,26 @@ def test_an_array_that_changes_behind_a_parameter():
     given[0] = 5
     with pytest.warns(rv.CvxpyWarning, match="changed after"):
         assert problem.solve() == pytest.approx(2)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:cvxpy")
+def test_a_matrix_fraction_of_a_matrix_that_is_not_symmetric():
+    def problem(m):
+        P = m.Variable((2, 2))
+        return m.Problem(m.Minimize(m.matrix_frac(np.ones(2), P)), [np.array([[2, 1], [0, 2]]) >= P])
+
+    rv.register_with_cvxpy()
+    with pytest.warns(rv.CvxpyWarning, match="symmetric part"):
+        ours = problem(rv)
+    assert ours.solve() == pytest.approx(2 / 2.5, rel=1e-5) == rv.to_cvxpy(ours).solve(solver="CLARABEL")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", rv.CvxpyWarning)
+        bridged = problem(cp).solve(method="resolvent")
+        rv.matrix_frac(c, M @ rv.diag(rv.Variable(3)) @ M.T)
+    assert bridged == pytest.approx(1, rel=1e-5) == problem(cp).solve(solver="CLARABEL")
+
+
+@pytest.mark.parametrize(("bounds", "count"), [([1, 2], 1), ([0, np.inf], 0), ([None, rv.Parameter()], 1)])
+def test_the_perspective_of_a_variable_with_bounds(bounds, count, recwarn):
+    rv.perspective(rv.square(rv.Variable(bounds=bounds)), rv.Variable(nonneg=True))
+    assert [w.category for w in recwarn] == [rv.CvxpyWarning] * count

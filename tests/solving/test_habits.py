@@ -107,3 +107,55 @@ def test_problems_add_up():
     first, second = rv.Problem(rv.Minimize(rv.sum_squares(x))), rv.Problem(rv.Maximize(x[0]), [x >= 1])
     assert sum([first / 2, -4 * second]).solve() == pytest.approx(8.5 - 16)
     assert (first - second).size_metrics.num_scalar_leq_constr == 2
+
+
+def test_a_solution_is_read_under_cvxpys_names():
+    def read(m):
+        x, target = m.Variable(2), m.Parameter(2)
+        floor, cone = x >= 1, m.SOC(m.Constant(3.0), x)
+        problem = m.Problem(m.Minimize(m.sum_squares(np.tri(3, 2) @ (x - target))), [floor, cone])
+        with pytest.raises(m.error.ParameterError):
+            problem.solve()
+        held, target.value = [*floor.dual_variables, *cone.dual_variables], np.array([9.0, -5.0])
+        problem.solve()
+        found, sizes = problem.solution, problem.size_metrics
+        parts = found.opt_val, found.primal_vars[x.id], found.dual_vars[floor.id], *(dual.value for dual in held)
+        return np.hstack([*map(np.ravel, parts), sizes.max_data_dimension, sizes.max_big_small_squared])
+
+    np.testing.assert_allclose(read(rv), read(cp), rtol=1e-3, atol=1e-3)
+
+
+def test_labels_are_printed_and_name_what_conflicts():
+    w = rv.Variable(2, "w")
+    budget, floor = (rv.sum(w) == 1).set_label("budget"), w >= 1
+    floor.label = "floor"
+    problem = rv.Problem(rv.Minimize((w[0] + w[1]).set_label("cost") + rv.norm(w).set_label("risk")), [budget, floor])
+    assert problem.format_labeled() == "minimize cost + risk\nsubject to\n  budget: sum(w) == 1\n  floor: 1 <= w"
+    problem.solve()
+    assert "budget" in problem.result.message and "floor" in problem.result.message
+
+
+@pytest.mark.parametrize(
+    "kind", ["nonneg=True", "symmetric=True", "PSD=True", "NSD=True", "hermitian=True", "imag=True", "bounds=[0, 1]"]
+)
+def test_a_value_is_projected(kind):
+    value = np.array([[1.0, -2.0], [3.0, -4.0]]) * (1 + 2j * (kind[0] in "hi"))
+    ours, theirs = (eval(f"m.Variable((2, 2), {kind})", {"m": m}) for m in (rv, cp))
+    ours.project_and_assign(value)
+    np.testing.assert_allclose(ours.value, theirs.project(value), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("m.log(x - 1) + m.sqrt(4 - x)", "m.entr(x + 1)", "m.inv_pos(x) + x**3", "m.kl_div(x[0], 3 - x[1])", "x**2"),
+        *("m.geo_mean(x - 2)", "m.pnorm(x, 0.5)", "m.quad_over_lin(x[0], x[1] - 1)", "m.exp(x) + m.norm(x)"),
+        *("m.log_det(m.diag(x) + 1)", "m.matrix_frac(x, m.diag(x) - 1)", "m.log(x + m.Variable(bounds=[-3, -1]))"),
+    ],
+)
+def test_a_domain_is_cvxpys(text):
+    def distance(m):
+        x = m.Variable(2)
+        return m.Problem(m.Minimize(m.norm(x - np.array([-5, 9])) + 1), eval(text, {"m": m, "x": x}).domain).solve()
+
+    assert distance(rv) == pytest.approx(distance(cp), rel=1e-4)
