@@ -71,6 +71,7 @@ class Layout:
             self._position = np.full(columns.size, -1)
             self._position[kept] = np.arange(kept.size)
         self._link_starts = np.array(columns.link_starts)
+        self._maps: dict[tuple[int, int], tuple[Affine, LinearMap]] = {}
 
     def place(self, cols: Indices) -> Indices:
         """Where unknowns stand in x; values of nodes come after x."""
@@ -94,6 +95,11 @@ class Layout:
     def map(self, affine: Affine, width: int | None = None) -> LinearMap:
         """The linear part of an affine function, as a map of the first `width` entries of x and the nodes."""
         width = self.size if width is None else width
+        if (key := (id(affine), width)) not in self._maps:  # each form of a model asks for the same ones
+            self._maps[key] = affine, self._built(affine, width)
+        return self._maps[key][1]
+
+    def _built(self, affine: Affine, width: int) -> LinearMap:
         links, used = self.columns.links, self._links_of(affine)
         if not used:
             return _explicit(affine, self.place(affine.cols), width)

@@ -2,17 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..operators.arrays import Array, Indices, Mask, Numbers
 from ..operators.functions import Ball2, Budget, Chained, Function, Norm2, Separable, Tilted, TotalVariation
-from ..operators.vectors import largest
+from ..operators.functions.calculus import unmoved
+from ..operators.functions.distance import BoxedDistance
+from ..operators.functions.order import Ordered
+from ..operators.vectors import is_uniform, largest
 from .classify import distinct, part
 from .columns import NODES, Layout
 from .model import Sources, Term
 
 _MOST_BUDGETS = 16
+_LEAST_LINKS = 3
+"""Shorter chains of order constraints, such as the bounds t ≥ x of a lifted atom, are no harder as rows."""
 
 
 class Joint(ABC):
@@ -53,7 +59,7 @@ def _first_share(first: Function, x: Array, u: Array) -> Array:
 
 
 class Direct(Joint):
-    """Any function of entries of x. A Euclidean norm or ball also joins ℓ1 terms and sign constraints."""
+    """Any function of entries of x. A Euclidean norm or ball joins ℓ1 terms and sign constraints, a distance a box."""
 
     def __init__(self, term: Term) -> None:
         super().__init__(term, term.affine.cols)
@@ -62,13 +68,25 @@ class Direct(Joint):
         (tilt, rest), f = _apart(local), self.term.function
         if rest.smooth:
             return _tilted(f, tilt)
+        if (distance := self._distance(rest)) is not None:
+            return _tilted(distance, tilt)
         conic = all(np.all((end == 0) | np.isinf(end)) for end in (rest.corner, rest.lower, rest.upper))
         return _tilted(Chained(rest, f), tilt) if conic and isinstance(f, Norm2 | Ball2) else None
+
+    def _distance(self, rest: Separable) -> BoxedDistance | None:
+        f, signs, shift = unmoved(self.term.function)
+        if not (isinstance(f, Norm2) and f.width == f.size and rest.is_indicator):
+            return None
+        centre = rest.each(-signs * shift)
+        is_outside = np.any((centre < rest.lower) | (centre > rest.upper))
+        return BoxedDistance(float(f.numbers[0]), centre, rest) if is_outside else None
 
     def peel(self, local: Separable, x: Array, u: Array, duals: Array, ray: bool) -> Array:
         tilt, rest = _apart(local)
         if ray:
             own = self.term.function.support(u - rest.support(u)[0])[0]
+        elif (distance := self._distance(rest)) is not None:
+            own = distance.slope(x)
         else:
             own = u - tilt.gradient(x)
             own = own if rest.smooth else own - _first_share(rest, x, own)
@@ -76,46 +94,67 @@ class Direct(Joint):
         return own
 
 
-class Variation(Joint):
-    """Magnitudes of differences that run along chains, however they were written."""
+class _Chain(NamedTuple):
+    """Rows that are `slopes` times the differences across some `edges` between neighbours in `cols`."""
 
-    def __init__(self, term: Term, cols: Indices, edges: Indices, slopes: Array) -> None:
-        super().__init__(term, cols)
-        f = term.function
-        assert isinstance(f, Separable)
-        self.edges, self.slopes, self.heights = edges, slopes, f.each(f.right)
-        weights = np.bincount(edges, self.heights * np.abs(slopes), cols.size - 1)
-        self.variation = TotalVariation(np.asarray(weights, dtype=float))
+    term: Term
+    cols: Indices
+    edges: Indices
+    slopes: Array
 
     @classmethod
-    def find(cls, term: Term, layout: Layout) -> tuple["Variation", Term | None] | None:
-        """The differences among a term's rows, if all have one stride, and the other rows."""
-        f, affine = term.function, term.affine
-        if not (isinstance(f, Separable) and f.has_kink) or affine.plain:
+    def among(cls, term: Term, layout: Layout, eligible: Mask | bool) -> tuple["_Chain", Term | None] | None:
+        """The differences among a term's eligible rows, if all have one stride, and the other rows."""
+        if term.affine.plain or not np.any(eligible):
             return None
-        starts, tidy = affine.by_rows()
-        pairs = (np.diff(starts) == 2) & (f.corner == 0) & (f.left == -f.right)
+        starts, tidy = term.affine.by_rows()
+        pairs = (np.diff(starts) == 2) & eligible
         first = starts[:-1][pairs]
         pairs[pairs] = (tidy.vals[first] == -tidy.vals[first + 1]) & (tidy.cols[first + 1] < NODES)
-        if (own := part(term, pairs)) is None:
+        if not pairs.any():
             return None
         first = starts[:-1][pairs]
         tails, heads = layout.place(tidy.cols[first]), layout.place(tidy.cols[first + 1])
         stride = int(heads[0] - tails[0])
-        if np.any(heads - tails != stride):
+        if np.any(heads - tails != stride) or (own := part(term, pairs)) is None:
             return None
         cols = np.flatnonzero(np.bincount(np.concatenate([tails, heads])))
-        cols = cols[np.argsort(cols % stride, kind="stable")]
+        cols = cols[np.argsort(cols % stride, kind="stable")] if stride > 1 else cols
         rank = np.zeros(layout.size, dtype=int)
         rank[cols] = np.arange(cols.size)
         return cls(own, cols, rank[tails], tidy.vals[first + 1]), part(term, ~pairs)
 
-    def joined(self, local: Separable) -> Function | None:
-        tilt, rest = _apart(local)
-        parameters: tuple[Numbers, ...] = rest.left, rest.right, rest.corner, rest.lower, rest.upper
-        if any(isinstance(p, np.ndarray) for p in parameters):
+
+def _after(f: Function, local: Separable) -> Function | None:
+    """The sum of a function of differences and one that treats all entries alike."""
+    tilt, rest = _apart(local)
+    parameters: tuple[Numbers, ...] = rest.left, rest.right, rest.corner, rest.lower, rest.upper
+    if any(isinstance(p, np.ndarray) for p in parameters):
+        return None
+    return _tilted(f if rest.smooth else Chained(f, rest), tilt)
+
+
+class Variation(Joint):
+    """Magnitudes of differences that run along chains, however they were written."""
+
+    def __init__(self, chain: _Chain) -> None:
+        super().__init__(chain.term, chain.cols)
+        f = chain.term.function
+        assert isinstance(f, Separable)
+        self.edges, self.slopes, self.heights = chain.edges, chain.slopes, f.each(f.right)
+        weights = np.bincount(self.edges, self.heights * np.abs(self.slopes), self.cols.size - 1)
+        self.variation = TotalVariation(np.asarray(weights, dtype=float))
+
+    @classmethod
+    def find(cls, term: Term, layout: Layout) -> tuple["Variation", Term | None] | None:
+        f = term.function
+        if not (isinstance(f, Separable) and f.has_kink):
             return None
-        return _tilted(self.variation if rest.smooth else Chained(self.variation, rest), tilt)
+        found = _Chain.among(term, layout, (f.corner == 0) & (f.left == -f.right))
+        return found and (cls(found[0]), found[1])
+
+    def joined(self, local: Separable) -> Function | None:
+        return _after(self.variation, local)
 
     def peel(self, local: Separable, x: Array, u: Array, duals: Array, ray: bool) -> Array:
         if ray:
@@ -123,6 +162,38 @@ class Variation(Joint):
         own = _first_share(self.variation, x, u - _apart(local)[0].gradient(x))
         fullness = -np.cumsum(own)[self.edges] / self.variation.weights[self.edges]
         duals[self.term.slots] = fullness * self.heights * np.sign(self.slopes)
+        return own
+
+
+class Order(Joint):
+    """Constraints that entries rise, or that they fall, along chains."""
+
+    def __init__(self, chain: _Chain, rises: bool) -> None:
+        super().__init__(chain.term, chain.cols if rises else chain.cols[::-1])
+        self.edges = chain.edges if rises else self.cols.size - 2 - chain.edges
+        self.slopes = chain.slopes if rises else -chain.slopes
+        self.order = Ordered(np.bincount(self.edges, minlength=self.cols.size - 1) > 0)
+
+    @classmethod
+    def find(cls, term: Term, layout: Layout) -> tuple["Order", Term | None] | None:
+        f = term.function
+        if not (isinstance(f, Separable) and f.is_indicator):
+            return None
+        one_sided = ((f.lower == 0) & (f.upper == np.inf)) | ((f.lower == -np.inf) & (f.upper == 0))
+        if (found := _Chain.among(term, layout, one_sided)) is None:
+            return None
+        chain, rest = found
+        assert isinstance(chain.term.function, Separable)
+        rises = (chain.slopes > 0) == (chain.term.function.lower == 0)
+        is_long = chain.edges.size >= _LEAST_LINKS * (chain.cols.size - chain.edges.size)
+        return (cls(chain, bool(rises[0])), rest) if is_long and is_uniform(rises) and distinct(chain.edges) else None
+
+    def joined(self, local: Separable) -> Function | None:
+        return _after(self.order, local)
+
+    def peel(self, local: Separable, x: Array, u: Array, duals: Array, ray: bool) -> Array:
+        own = self.order.support(u)[0] if ray else _first_share(self.order, x, u - _apart(local)[0].gradient(x))
+        duals[self.term.slots] = -np.maximum(np.cumsum(own)[self.edges], 0.0) / self.slopes
         return own
 
 

@@ -13,10 +13,11 @@ import numpy as np
 from ..modeling.constraints import BOX, Box, Constraint, Inequality
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
-from ..modeling.nodes import Atom, Piece
+from ..modeling.nodes import Atom, Family, Piece
 from ..modeling.objectives import VariationalInequality
 from ..operators.arrays import Numbers
 from ..operators.form import Form
+from ..operators.functions.curvature import has_curvature
 from .affine import Affine
 from .balls import as_ball
 from .flatten import Coupling, Flat, Requirement, Summand, flatten_bound
@@ -24,15 +25,17 @@ from .linearize import Linearizer
 from .model import Draft, Model, Reader
 from .record import Recorder
 
-Mode = Literal["prox", "smooth", "cones"]
+Mode = Literal["prox", "smooth", "curved", "cones"]
 """How much is lifted to cones. With "prox", nested atoms are. With "smooth", the smooth ones among
-them go through the chain rule instead, and smooth constraints get multipliers. With "cones", every
-atom but a quadratic is lifted."""
+them go through the chain rule instead, and smooth constraints get multipliers. With "curved", so are
+the atoms that give a Newton step no curvature. With "cones", every atom but a quadratic is lifted."""
 
 
 def mode_for(form: Form, feasibility: bool) -> Mode:
     """The least lifting that leaves nothing that the form cannot take."""
-    return "cones" if form.conic else "smooth" if form.smooth == "local" and not feasibility else "prox"
+    if form.conic or form.curved:
+        return "cones" if form.conic else "curved"
+    return "smooth" if form.smooth == "local" and not feasibility else "prox"
 
 
 def lift(flat: Flat, nodes: Sequence[Expression], mode: Mode, checkpoint: Callable[[], None]) -> Draft:
@@ -55,6 +58,7 @@ class _Lifter:
         self.recorder = Recorder(Linearizer(nodes, flat.values, self._require), checkpoint)
         self.pending = deque(flat.requirements)
         self.constant, self.has_choice = 0.0, False
+        self.curved: dict[Family, bool] = {}
         self.readers: list[Reader] = []
         self.costs: list[tuple[Variable, Numbers, Any]] = []
         self.products: list[tuple[Affine, Affine, Any]] = []
@@ -90,7 +94,7 @@ class _Lifter:
     def _add_atom(self, atom: Atom, weights: Numbers) -> Expression | None:
         """Add the atom as a term, or return the bound that stands in for it."""
         recorder, piece = self.recorder, atom.piece(self.flat.values)
-        if piece is None or (self.mode == "cones" and atom.conic and not atom.is_square):
+        if piece is None or (atom.conic and not atom.is_square and self._lifts(piece)):
             lifted = atom.epigraph(self.flat.values)
             assert lifted is not None
             for constraint in lifted[1]:
@@ -104,6 +108,13 @@ class _Lifter:
             self._require(expr >= 0)
         recorder.emit(piece, atom.sense * weights)
         return None
+
+    def _lifts(self, piece: Piece) -> bool:
+        """Whether the mode has no use for a piece that could be lifted instead."""
+        if piece.family not in self.curved:
+            groups = piece.argument.size // piece.family.width
+            self.curved[piece.family] = has_curvature(piece.function(np.ones(groups)))
+        return self.mode == "cones" or (self.mode == "curved" and not self.curved[piece.family])
 
     def _differentiates(self, expr: Expression, conic: bool) -> bool:
         self.has_choice |= expr.smooth and conic
@@ -124,7 +135,7 @@ class _Lifter:
         expr, convert, own = constraint.expr, None, constraint
         if isinstance(constraint, Inequality) and expr.size and not expr.is_affine():
             found = as_ball(expr, self.flat.values)
-            if found is not None and (self.mode != "cones" or isinstance(found[0], Box)):
+            if found is not None and (isinstance(found[0], Box) or not self._lifts(found[0].piece())):
                 own, convert = found
             elif self._differentiates(expr, expr.conic):
                 self._add_multiplier(constraint)
@@ -156,6 +167,7 @@ class _Lifter:
         model = Model(recorder.columns, [], linear, self.constant, recorder.sides(), recorder.sources)
         model.linear_sources = [source for _, _, source in self.costs]
         model.products, model.readers, model.has_choice = self.products, self.readers, self.has_choice
+        model.is_curved = all(self.curved.values())
         if isinstance(objective, VariationalInequality):
             affine = recorder.linearize(objective.F).coalesced() if isinstance(objective.F, Expression) else None
             model.inequality = objective, recorder.columns_of(objective.x), affine

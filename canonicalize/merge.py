@@ -8,7 +8,7 @@ from ..operators.arrays import Array, Indices, Mask
 from ..operators.form import Form
 from ..operators.functions import Block, Blocks, InfimalConvolution, Separable
 from ..operators.vectors import as_slice, is_uniform
-from .joint import Budgets, Direct, Joint, Variation
+from .joint import Budgets, Direct, Joint, Order, Variation
 from .model import Classified, Model, Term
 from .pool import Pool
 
@@ -19,9 +19,10 @@ def merge(model: Model, classified: Classified, form: Form) -> "Merger":
     pool = merger.pool
     if form.prox != "none":
         merger.offer(lambda f: f.is_indicator, pool.add_box)
-    if form.prox == "any":
+    if form.prox in ("entries", "any"):
         merger.offer(lambda f: f.has_kink, pool.add_kinks)
-        merger.claim()
+        if form.prox == "any":
+            merger.claim()
         merger.offer(
             lambda f: f.phi is not None and (form.merge or not form.takes_gradient(f)),
             lambda term: pool.add_curved(term, merger.unclaimed),
@@ -61,7 +62,7 @@ class Merger:
                 in_C = isinstance(f, Separable) or f.strong < 0 or (form.infimal and isinstance(f, InfimalConvolution))
                 found = None if in_C or form.takes_gradient(f) else (Direct(term), None)
             elif form.merge:
-                found = Variation.find(term, layout)
+                found = Variation.find(term, layout) or Order.find(term, layout)
                 if found is None and not form.subspace and form.smooth != "affine":
                     found = Budgets.find(term, layout, self.model.sources, self.unclaimed)
             if found and self.unclaimed[found[0].cols].all() and self._fits(found[0]):

@@ -135,6 +135,8 @@ class Model:
     definitions: list[Definition] = field(default_factory=list)
     has_choice: bool = False
     """Whether some smooth atom could be either lifted to a cone or differentiated."""
+    is_curved: bool = False
+    """Whether every atom that could be lifted gives a Newton step its own curvature."""
     classified: Classified | None = field(default=None, init=False)
     """The terms, sorted once for all forms. A changed copy of the model starts without them."""
 

@@ -83,8 +83,10 @@ class Passes:
         return kept[form, asked.feasibility]
 
     def _kept_model(self, mode: Mode, merges: bool) -> Model | None:
-        """The modes "prox" and "smooth" share a model in which no atom had the choice between them."""
-        twin = self._models.get(("prox" if mode == "smooth" else "smooth", merges))
-        if mode != "cones" and twin is not None and not twin.has_choice:
-            return twin
-        return self._models.get((mode, merges))
+        """Two modes share a model in which no atom is taken differently by them."""
+        for made, model in ((made, model) for (made, merged), model in self._models.items() if merged == merges):
+            both = {made, mode}
+            differs = "cones" in both or ("smooth" in both and model.has_choice)
+            if made == mode or not (differs or ("curved" in both and not model.is_curved)):
+                return model
+        return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..operators.arrays import Array, Indices, Mask, Numbers
 from ..operators.functions import Separable
-from ..operators.vectors import EPS, as_slice
+from ..operators.vectors import EPS, as_slice, largest
 from .classify import compacted, part
 from .model import Term
 
@@ -141,6 +141,9 @@ class Pool:
     def split(self, x: Array, u: Array, duals: Array, ray: bool) -> None:
         """Share u, a subgradient of the sum at x, among the members. For a ray only the domains count."""
         rest = u.copy() if ray else u - self.sum.c
+        if self.sum.has_kink and not ray and x.any() and u.any():  # an interior point is only near its corners
+            step = largest(x) / largest(u)
+            x = np.where(self.sum.resolvent(x + step * u, step) == self.sum.corner, self.sum.corner, x)
         flexible = []
         for member in self.members:
             cols, f = member.affine.cols, _own(member)

@@ -9,9 +9,9 @@ from resolvent.backends.methods.registry import registered
 
 PAGE = Path(__file__).with_name("methods.md")
 SMOOTH = {"none": "", "affine": "quadratic", "lipschitz": "Lipschitz", "local": "any"}
-PROX = {"none": "", "bounds": "bounds", "any": "yes"}
+PROX = {"none": "", "bounds": "bounds", "entries": "entrywise", "any": "yes"}
 COMPOSED = {"none": "", "identity": "A = I", "any": "yes"}
-EXTRAS = {"monotone": "any monotone F", "subspace": "V", "infimal": "h □ l", "semiconvex": "`mcp`", "conic": "cones"}
+EXTRAS = {"monotone": "any monotone F", "subspace": "V", "infimal": "h □ l", "semiconvex": "`mcp`", "curved": "cones"}
 
 
 def row(name, kind):

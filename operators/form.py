@@ -7,6 +7,7 @@ import numpy as np
 
 from .fields import Field, Gradient, summands
 from .functions import Function
+from .functions.curvature import has_curvature
 from .inclusion import Inclusion
 
 
@@ -17,12 +18,13 @@ class Form:
     Args:
         smooth: What F may be: absent ("none"), "affine", "lipschitz", or only "local"ly Lipschitz.
         monotone: Whether F may be other than a gradient or cocoercive.
-        prox: What B may be: absent ("none"), "bounds" on x, or "any" operator.
+        prox: What B may be: absent ("none"), "bounds" on x, functions of single "entries", or "any" operator.
         composed: Whether there may be a C: "none", with A the "identity", or with "any" A.
         subspace: Whether equalities go to V. Otherwise they are rows of A.
         infimal: Whether h □ l stays in C, where the method steps forward on ∇l*.
         semiconvex: Whether C may hold a semiconvex penalty.
         conic: Whether every atom that is not quadratic is lifted to cones.
+        curved: Whether the atoms are lifted to cones that give a Newton step no curvature of their own.
         merge: Whether terms are joined where their sum has an exact prox. Without it, smooth terms
             go to F wherever it takes them, as in the papers.
         scale: Whether rows and columns are scaled.
@@ -30,7 +32,7 @@ class Form:
 
     smooth: Literal["none", "affine", "lipschitz", "local"] = "lipschitz"
     monotone: bool = False
-    prox: Literal["none", "bounds", "any"] = "any"
+    prox: Literal["none", "bounds", "entries", "any"] = "any"
     composed: Literal["none", "identity", "any"] = "any"
     subspace: bool = False
     infimal: bool = False
@@ -38,6 +40,7 @@ class Form:
     conic: bool = False
     merge: bool = True
     scale: bool = True
+    curved: bool = False
 
     def takes_gradient(self, f: Function) -> bool:
         """Whether the function belongs in F rather than in C."""
@@ -60,6 +63,8 @@ class Form:
         for block in (*problem.B, *problem.C):
             if block.operator.strong < 0 and not self.semiconvex:
                 return f"{block} is not convex"
+            if self.curved and not has_curvature(block.operator):
+                return f"{block} gives a Newton step no curvature"
         if problem.B and self.prox == "none":
             return f"{problem.B.blocks[0]} needs a resolvent B, which the method does not have"
         if problem.C and self.composed == "none":

@@ -116,6 +116,17 @@ class Inclusion:
         """The known modulus of strong monotonicity of F + B."""
         return self.B.strong + (self.F.strong if self.F else 0.0)
 
+    @property
+    def maps(self) -> list[LinearMap]:
+        """A, and the maps inside F."""
+        inside = (getattr(field, "K", None) or getattr(field, "M", None) for field in summands(self.F))
+        return [self.A, *(map for map in inside if map is not None)]
+
+    def objective(self, x: Array) -> float:
+        """The function that it minimises, without the offset. Each term is taken at the nearest point of its domain."""
+        rows = 0.0 if self.C.is_indicator else self.C.value(self.A @ x)
+        return (self.F.value(x) if self.F else 0.0) + self.B.value(x) + rows
+
     @cached_property
     def flattened(self) -> "Inclusion":
         """The same inclusion with V as further rows of A."""
@@ -175,9 +186,8 @@ class Inclusion:
 
 
 def map_entries(problem: Inclusion) -> float:
-    """The nonzeros of A and of the maps inside F, written out."""
-    maps = (getattr(field, "K", None) or getattr(field, "M", None) for field in summands(problem.F))
-    return problem.A.entries + sum(map.entries for map in maps if map is not None)
+    """The nonzeros of all its maps, written out."""
+    return sum(map.entries for map in problem.maps)
 
 
 def _matrix(data: Any, name: str) -> LinearMap:

@@ -2,6 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class OutOfTime(Exception):
@@ -23,3 +26,21 @@ class Clock:
     def checkpoint(self) -> None:
         if self.left() <= 0:
             raise OutOfTime
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Make it the clock that `checkpoint` reads in this thread."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+
+_current: ContextVar[Clock | None] = ContextVar("clock", default=None)
+
+
+def checkpoint() -> None:
+    """Raise `OutOfTime` if the solve that is running has none left. Long jobs call it between their pieces."""
+    if (clock := _current.get()) is not None:
+        clock.checkpoint()

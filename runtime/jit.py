@@ -6,10 +6,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
+import numba.extending
+import numpy as np
 from numba.core import caching, serialize
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+signed = cast(Callable[[Any], int], np.int64)
+"""Inside a kernel, an unsigned index as an integer. Numba would make a float of its sum with a signed one."""
 
 # Sums may be reordered so that they vectorise. Infinities and NaNs keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
@@ -62,3 +68,13 @@ def kernel(function: Kernel) -> Kernel:
 def exact_kernel(function: Kernel) -> Kernel:
     """Like `kernel`, for code whose accuracy depends on the order of its arithmetic."""
     return _compile(function, nogil=True, error_model="numpy")
+
+
+def blas_routine(name: str, arguments: int) -> Any:
+    """A routine of SciPy's BLAS that kernels can call, with the address of each argument.
+
+    Kernels know it by a name and not by its place in memory, so they can be cached.
+    """
+    address = numba.extending.get_cython_function_address("scipy.linalg.cython_blas", name)
+    llvmlite.binding.add_symbol(f"resolvent_{name}", address)
+    return numba.types.ExternalFunction(f"resolvent_{name}", numba.void(*[numba.uintp] * arguments))

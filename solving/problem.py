@@ -224,8 +224,10 @@ class Problem:
     def explain(self, method: Method | None = None, **method_options: Any) -> str:
         """Which term goes to F, B and C, which method runs, and why. By default, for the latest solve's method."""
         named = self.result is not None and self.result.stages and self._named
-        inclusion, name, reason = self._solver().first_stage(chosen(method or named or "auto", method_options))
-        lines = [str(inclusion), f"Method: {name}, because {reason}."]
+        inclusion, stage = self._solver().first_stage(chosen(method or named or "auto", method_options))
+        lines = [str(inclusion), f"Method: {stage.method.name}, because {stage.reason}."]
+        if prices := stage.prices():
+            lines.append(f"Prices: {prices}.")
         if method is None and self.result is not None:
             lines += [f"Then: {name}, because {reason}." for name, reason in self.result.stages[1:]]
         return printable("\n".join(lines))

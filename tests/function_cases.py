@@ -9,6 +9,8 @@ import scipy.sparse as sp
 
 from resolvent.operators import functions as F
 from resolvent.operators.functions import scalar
+from resolvent.operators.functions.distance import BoxedDistance
+from resolvent.operators.functions.order import Ordered
 
 
 class Case(NamedTuple):
@@ -118,6 +120,12 @@ CASES = {
     "quadratic": Case(F.Quadratic(P, 0.6), lambda x: 0.3 * cp.sum_squares(ROOT @ x)),
     "sparse quadratic": Case(F.Quadratic(sp.csr_array(P)), lambda x: 0.5 * cp.sum_squares(ROOT @ x)),
     "variation": Case(F.TotalVariation(EDGES), lambda x: EDGES @ cp.abs(cp.diff(x))),
+    "order": Case(Ordered(EDGES > 0), domain=lambda x: [cp.diff(x)[np.flatnonzero(EDGES)] >= 0]),
+    "boxed distance": Case(
+        BoxedDistance(0.8, b6, F.Separable(6, lower=np.array([-9, 0.1, -9, 2, -9, -np.inf]), upper=2.0)),
+        lambda x: 0.8 * cp.norm(x - b6),
+        lambda x: [x[:5] >= np.array([-9, 0.1, -9, 2, -9]), x <= 2],
+    ),
     "fused": Case(
         F.Tilted(F.Chained(F.TotalVariation(EDGES), F.Separable(6, left=-0.2, right=0.5, upper=1.0)), TILT),
         lambda x: EDGES @ cp.abs(cp.diff(x)) + cp.sum(cp.scalene(x, 0.5, 0.2)) + tilt(x),

@@ -202,7 +202,9 @@ class _Run:
     def _refuse(self, finding: Finding, k: int) -> str | None:
         """Seek better coordinates: at once if the refusal is clear, and else each time the run has doubled."""
         # The last steps of an interior-point method are often worse than the ones before.
-        if self.patience.is_waiting and (self.audit.is_not_zero or not self.method.form.conic):
+        if self.patience.is_waiting and (
+            self.audit.is_not_zero or not (self.method.form.conic or self.method.form.curved)
+        ):
             self.patience.forget()
             self.outcome.error = np.inf
         is_due = k >= self.next_doubt and (finding.error > _CLEAR * self.driver.tol or self.next_doubt > 0)

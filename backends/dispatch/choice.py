@@ -1,36 +1,48 @@
-"""method="auto": which method to start with, and when to change to a heavier one."""
+"""method="auto": start with the method whose price is lowest, and leave it when the rest of its run looks dearer."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...operators.form import Form
 from ...operators.functions import Function, Separable
-from ...operators.inclusion import Inclusion
-from ...operators.linear import is_mostly_full
-from ...runtime.caching import cached_property
+from ...operators.systems.prices import WORK_PER_SECOND
 from ..claims.units import quantile, units
 from ..control.backend import Backend
 from ..control.driver import GiveUp
-from ..methods.douglas_rachford.douglas_rachford import DouglasRachford, is_pair
+from ..methods.douglas_rachford.douglas_rachford import DouglasRachford
 from ..methods.douglas_rachford.pdhg import PDHG
 from ..methods.douglas_rachford.primal_pdhg import PrimalPDHG
 from ..methods.extrapolation.golden_ratio import GoldenRatio
+from ..methods.gradient.dual_coordinate import DualCoordinate
 from ..methods.gradient.dual_fista import DualFISTA
 from ..methods.gradient.fista import FISTA
 from ..methods.newton.interior_point import InteriorPoint
+from ..methods.newton.lifted import Lifted
 from ..methods.newton.semismooth_newton import SemismoothNewton
 from ..methods.primal_dual.pd3o import PD3O
-from . import workload
-from .workload import Work
+from . import prices
+from .engine import Arrange, Engine
 
-Arrange = Callable[[Form], Inclusion]
-"""Gives the model's inclusion for a form."""
-
-_LEAST_ITERATIONS = 40
-_TINY, _QUICK_ANALYSIS = 150, 4e8
-_SMOOTH = Form(smooth="local", composed="none", scale=False)
+_PLAIN = Form(smooth="local", composed="none", scale=False)
+"""The arrangement that merges the most. The floors of all prices are read from it."""
+_WITHOUT_MULTIPLIERS = Form(smooth="lipschitz", monotone=True, scale=False)
+"""The multipliers of smooth constraints only make a model look like a game."""
+_LEAST_ITERATIONS = 80
+"""Before these, the trend of the errors says little."""
+_WARM = 4.0
+"""A method that can use the previous solution takes this many times fewer iterations."""
+_TRUST_IN_TREND, _LEAST_SPENT, _MOST_SPENT = 1.5, 0.15, 2.0
+"""A method is left if its trend promises the first of these times the next one's price, once it has cost the second;
+and whatever its trend, when it has cost the third."""
+_OVERDUE = 5.0
+"""Newton steps show little progress until the last few, so they get this many times their usual number."""
+_HOPEFUL = 2.0
+"""A price may be this far off, so a method is tried if the time left covers that part of it."""
+_REGULARISER = 1e2
+"""A square whose slopes are smaller than the others' by this factor is only a slight regulariser."""
 
 
 @dataclass
@@ -40,144 +52,171 @@ class Stage:
     method: Backend
     reason: str
     give_up: GiveUp | None = None
+    has_reserve: bool = False
+    """Whether the next stage solves the same equations with more care, so that a failure says nothing of the model."""
+    prices: Callable[[], str] = str
     status: str = ""
     """How it ended; whoever runs it fills this in."""
 
 
-class Engine:
-    """A method on this model. Nothing is worked out before it is asked for."""
+class Past(NamedTuple):
+    """What the previous solve of the same problem tells: that there is a point, and a method that it changed to."""
 
-    def __init__(self, arrange: Arrange, method: Backend, estimate: Callable[[Inclusion], Work]) -> None:
-        self.arrange, self.method, self.estimate = arrange, method, estimate
-
-    @property
-    def problem(self) -> Inclusion:
-        return self.arrange(self.method.form)
-
-    @cached_property
-    def fits(self) -> bool:
-        return self.method.obstacle(self.problem) is None
-
-    @cached_property
-    def work(self) -> Work:
-        return self.estimate(self.problem) if self.fits else workload.IMPOSSIBLE
+    is_warm: bool = False
+    proven: Backend | None = None
 
 
 class Chooser:
-    """Plans the stages of one solve: the lightest engine that suits, then the cheapest of the heavier ones."""
+    """Plans the stages of one solve."""
 
-    def __init__(self, arrange: Arrange, seconds_left: Callable[[], float], proven: str | None = None) -> None:
-        """`proven` names the method that the previous solve had to change to."""
-        self.arrange, self.seconds_left, self.proven = arrange, seconds_left, proven
-        self.fista, self.dual, self.pdhg, self.pd3o, self.local = (
-            Engine(arrange, kind(), workload.forward) for kind in (FISTA, DualFISTA, PDHG, PD3O, GoldenRatio)
+    def __init__(self, arrange: Arrange, seconds_left: Callable[[], float], past: Past) -> None:
+        self.arrange, self.seconds_left, self.past = arrange, seconds_left, past
+        self.plain = plain = arrange(_PLAIN)
+        self.is_game = not plain.is_optimization
+        if self.is_game and (lifted := arrange(_WITHOUT_MULTIPLIERS)).is_optimization:
+            self.plain = plain = lifted
+            self.is_game = False
+        self.factored = Engine(
+            arrange, DouglasRachford(), "factoring is cheap", prices.factored, prices.factored_floor(plain)
         )
-        self.factorizing = Engine(arrange, DouglasRachford(), workload.factorizing)
-        self.semismooth = Engine(arrange, SemismoothNewton(), workload.semismooth)
-        self.interior = Engine(arrange, InteriorPoint(), workload.interior)
-        self.untried = [self.factorizing, self.semismooth, self.interior]
+        self.interior = Engine(
+            arrange, InteriorPoint(), "a few Newton steps cost less than many light ones",
+            prices.interior, prices.interior_floor(plain),
+        )  # fmt: skip
+        self.lifted = Engine(
+            arrange, Lifted(), "Newton steps on the cone program cost less than many light ones",
+            prices.lifted, prices.lifted_floor(plain),
+        )  # fmt: skip
+        semismooth = Engine(
+            arrange, SemismoothNewton(), "the terms are separable, and few of their rows enter a Newton step",
+            prices.semismooth, prices.semismooth(plain),
+        )  # fmt: skip
+        coordinate = Engine(
+            arrange, DualCoordinate(), "the dual is sparse, and a step on one row is cheap",
+            prices.coordinate, prices.coordinate(plain),
+        )  # fmt: skip
+        self.untried = [self.interior, self.factored, semismooth, self.lifted]
+        if plain.C and not plain.F and plain.B and plain.B.is_quadratic:
+            self.untried.insert(0, coordinate)
+        self.engines = list(self.untried)
 
     def stages(self) -> Iterator[Stage]:
-        if self.arrange(_SMOOTH).C.strong < 0:
+        if self.plain.C.strong < 0:
             yield Stage(PrimalPDHG(), "a penalty is only semiconvex")
             return
         engine, reason = self._first()
         resumable: Engine | None = None
         while True:
             self.untried = [other for other in self.untried if other is not engine]
-            yield (stage := Stage(engine.method, reason, self._give_up(engine, resumable is not None)))
+            stage = Stage(engine.method, reason, self._give_up(engine, resumable is not None), prices=self._listing)
+            stage.has_reserve = engine is self.interior and self.lifted in self.untried
+            yield stage
             if stage.status == "stalled" and not engine.method.every_step:
                 resumable = engine
-            outcome = "was slow" if stage.status == "stalled" else "could not finish"
-            reason = f"{engine.method.name} {outcome}, and this is the cheapest of the heavier methods"
-            if (following := self._cheapest()) is None:
+            outcome = "was slow" if stage.status == "stalled" and not stage.has_reserve else "could not finish"
+            reason = f"{engine.method.name} {outcome}, and this is the cheapest of the other methods"
+            if stage.has_reserve and self._cheapest(np.inf, [self.lifted]):
+                engine, reason = self.lifted, "the steps on the model itself made no more progress, so it is now lifted"
+            elif (following := self._cheapest(np.inf)) is None:
                 break
-            engine = following
+            else:
+                engine = following
         if (last := resumable or self._primal_dual()) is not None and last is not engine:
             yield Stage(last.method, f"{engine.method.name} ended short of the tolerance")
 
     def _first(self) -> tuple[Engine, str]:
         for engine in self.untried:
-            if engine.method.name == self.proven and engine.fits:
+            if engine.method == self.past.proven and engine.price().total < np.inf:
                 return engine, "the previous solve had to change to it"
-        smooth = self.arrange(_SMOOTH)
-        if not smooth.is_optimization and (found := self._for_games(smooth)):
-            return found
-        if not self.fista.method.obstacle(smooth):
-            return self.fista, "the model is a smooth function plus one proximal term"
-        problem, each = smooth, workload.forward(smooth).each
-        if self._is_tall(problem) and self.semismooth.work.total <= 1000 * each:
-            return self.semismooth, "the terms are separable, and their rows are dense and outnumber the unknowns"
-        if problem.size + problem.C.size <= _TINY and self._is_quadratic_program():
-            return self.semismooth, "the model is a very small quadratic program"
-        # For a large model even the estimate of a factorization would cost as much as many iterations.
-        small = workload.analysis(problem) <= _QUICK_ANALYSIS
-        if small or problem.has_identity or is_mostly_full(problem.A.entries, problem.A.shape):
-            work = self.factorizing.work
-            if work.setup <= 1000 * each and work.each <= 6 * each:
-                pair = is_pair(self.factorizing.problem)
-                return self.factorizing, "the model is a sum of two proximal terms" if pair else "factoring is cheap"
-        if self.dual.fits and self._is_stiff(self.dual.problem):
-            return self.dual, "the proximal term is strongly convex, so the dual problem is smooth"
-        if (forward := self._primal_dual()) is None:
-            return self.local, "a term has a gradient, but neither a prox nor a Lipschitz constant"
-        return forward, "products with A cost much less than factoring it"
+        light = prices.forward(self.plain)
+        total = light.total / (_WARM if self.past.is_warm else 1.0)
+        among = [self.factored] if self.is_game else self.untried
+        if (cheaper := self._cheapest(total, among)) is not None:
+            return cheaper, cheaper.why
+        self.engines.append(engine := self._light())
+        return engine, engine.why
 
-    def _is_quadratic_program(self) -> bool:
-        problem = self.semismooth.problem
-        return problem.B.is_indicator and problem.C.is_indicator and self.semismooth.fits
+    def _forward(self, method: Backend, why: str) -> Engine:
+        engine = Engine(self.arrange, method, why, prices.forward, prices.NO_PRICE)
+        engine.known = prices.forward(self.plain)
+        return engine
 
-    @staticmethod
-    def _is_tall(problem: Inclusion) -> bool:
-        A = problem.A
-        return A.shape[0] >= max(2 * A.shape[1], 100) and A.entries >= A.shape[0] * A.shape[1] / 4
-
-    @staticmethod
-    def _is_stiff(problem: Inclusion) -> bool:
-        """Whether the strongly convex term is more than a slight regulariser beside the others."""
-        data = units(problem)
-        return quantile(data.slopes, 0.5, 0.0) <= 1e2 * problem.B.strong * quantile(data.places, 0.5)
+    def _light(self) -> Engine:
+        """Among the methods that only multiply and take proxes, the one that makes the most of the model."""
+        plain, local = (
+            self.arrange(_PLAIN),
+            self._forward(GoldenRatio(), "a term is not known to have a Lipschitz constant"),
+        )
+        if not FISTA().obstacle(plain):
+            return self._forward(FISTA(), "the model is a smooth function plus one proximal term")
+        if self.is_game:
+            is_linear = plain.F is None or plain.F.is_affine or plain.F.is_cocoercive
+            local.why = "F is not a gradient, and only locally Lipschitz as far as is known"
+            return (self._primal_dual() if is_linear else None) or local
+        dual = self._forward(DualFISTA(), "the proximal term is strongly convex, so the dual problem is smooth")
+        if dual.fits:
+            data = units(dual.problem)
+            if quantile(data.slopes, 0.5, 0.0) <= _REGULARISER * dual.problem.B.strong * quantile(data.places, 0.5):
+                return dual
+        return self._primal_dual() or local
 
     def _primal_dual(self) -> Engine | None:
         """PDHG, unless a smooth term's gradient is much cheaper than its prox."""
-        if self.pdhg.fits:
-            functions = (block.operator for block in (*self.pdhg.problem.B, *self.pdhg.problem.C))
+        pdhg, pd3o = (
+            self._forward(kind(), "products with A cost much less than factoring it") for kind in (PDHG, PD3O)
+        )
+        if pdhg.fits:
+            functions = (block.operator for block in (*pdhg.problem.B, *pdhg.problem.C))
             smooth = (f for f in functions if isinstance(f, Function) and PD3O.form.takes_gradient(f))
             if all(isinstance(f, Separable) and f.phi is None for f in smooth):
-                return self.pdhg
-        return next((engine for engine in (self.pd3o, self.pdhg) if engine.fits), None)
+                return pdhg
+        return next((engine for engine in (pd3o, pdhg) if engine.fits), None)
 
-    def _for_games(self, smooth: Inclusion) -> tuple[Engine, str] | None:
-        if smooth.F is None or smooth.F.is_affine or smooth.F.is_cocoercive:
-            if (engine := self._primal_dual()) is not None:
-                return engine, "every coupling is linear, so one side can serve as the dual variable"
-            if self.factorizing.work.setup <= 3000 * workload.forward(smooth).each:
-                return self.factorizing, "F is affine, and factoring is cheap"
-        if self.arrange(Form(smooth="affine", monotone=True, scale=False)).is_optimization:
-            return None  # only the multipliers of smooth constraints made it look like a game
-        return self.local, "F is not a gradient, and only locally Lipschitz as far as is known"
-
-    def _cheapest(self) -> Engine | None:
-        allowed = 2 * workload.WORK_PER_SECOND * self.seconds_left()
-        timely = [engine for engine in self.untried if engine.work.total < allowed]
-        return min(timely, key=lambda engine: engine.work.total, default=None)
+    def _cheapest(self, most: float, among: list[Engine] | None = None) -> Engine | None:
+        """The untried engine of least price, if that is below `most` and fits the time left."""
+        most, best = min(most, _HOPEFUL * WORK_PER_SECOND * self.seconds_left()), None
+        for engine in self.untried if among is None else among:
+            is_warm = self.past.is_warm and engine not in (self.interior, self.lifted)
+            discount = _WARM if is_warm else 1.0
+            if (total := engine.price(most * discount).total / discount) < most:
+                most, best = total, engine
+        return best
 
     def _give_up(self, engine: Engine, can_resume: bool) -> GiveUp:
-        """Leave when the rest looks dearer than the alternative, or the past has cost several times as much."""
-
         def give_up(iterations: int, remaining: float) -> bool:
-            if iterations < _LEAST_ITERATIONS:
-                return False
-            if can_resume and engine.method.every_step and iterations >= 5 * engine.work.iterations:
-                return True
-            spent, ahead = iterations * engine.work.each, remaining * engine.work.each
-            # A heavier method costs several times its own analysis, which is wasted if little work is left.
-            analysis = workload.analysis(engine.problem)
-            if not (spent >= 10 * analysis or (spent >= analysis / 3 and ahead >= 6 * analysis)):
-                return False
-            other = np.inf if (cheapest := self._cheapest()) is None else cheapest.work.total
-            if engine.method.every_step:  # Newton steps show little progress until the last few
-                return iterations >= 3 * engine.work.iterations and spent >= other
-            return spent >= 2 * other or (spent >= 0.15 * other and ahead > 1.5 * other)
+            price = engine.known or prices.NO_PRICE
+            spent, ahead = iterations * price.each, remaining * price.each
+            if engine.method.every_step:
+                is_overdue = iterations >= _OVERDUE * price.iterations
+                return is_overdue and (can_resume or self._cheapest(spent) is not None)
+            worth = max(spent / _MOST_SPENT, min(spent / _LEAST_SPENT, ahead / _TRUST_IN_TREND))
+            return iterations >= _LEAST_ITERATIONS and self._cheapest(worth) is not None
 
         return give_up
+
+    def _listing(self) -> str:
+        """The prices, in the seconds of a usual core. One that was not worth finding is given by a bound."""
+        shown = []
+        for engine in sorted(self.engines, key=lambda engine: (engine.known or prices.NO_PRICE).total):
+            name = engine.method.name + ", lifted" * (engine is self.lifted)
+            least = max(engine.floor.total, engine.exceeds) if engine.known is None else engine.known.total
+            if least < np.inf:
+                shown.append(f"{name} {'at least ' * (engine.known is None)}{least / WORK_PER_SECOND:.2g} s")
+        return "; ".join(shown)
+
+
+def named_stages(arrange: Arrange, method: Backend) -> Iterator[Stage]:
+    """A method that the user named. The interior-point method has its lifted form in reserve, or in its place."""
+    if type(method) is not InteriorPoint:
+        yield Stage(method, method.reason)
+        return
+    lifted, problem = Lifted(**vars(method)), arrange(method.wants())
+    if method.obstacle(problem) is None:
+        direct = prices.interior(problem, np.inf).total
+        other = None if prices.lifted_floor(problem).total > direct else arrange(lifted.wants())
+        if other is None or lifted.obstacle(other) or direct <= prices.lifted(other, direct).total:
+            yield Stage(method, method.reason, has_reserve=direct < np.inf)
+            if direct < np.inf:
+                yield Stage(lifted, "the steps on the model itself made no more progress, so it is now lifted")
+            return
+    yield Stage(lifted, method.reason)

@@ -1,17 +1,24 @@
 """An affine F taken apart for a factorization."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Matrix
 from ..functions import Function, Moved, Quadratic, Separable
-from ..linear import LinearMap, Selection, compose, dense, stack
+from ..linear import LinearMap, Selection, compose, dense, is_mostly_full, stack
+from ..linear.written import Written
+from ..systems.normal_matrix import gram
 from .affine import AffineField
 from .base import Field
 from .gradient import Gradient
 from .sums import summands
+
+_LONGEST_ROWS, _FULLER = 100, 4
+"""Longer rows would take long to multiply out. A P that has more times their entries is better left as rows."""
+_STIFF = 1e8
+"""Squares whose weights differ by this much are not summed into one matrix, which would lose the light ones."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,20 @@ class AffineParts:
     target: Array
     g: Array
     symmetric: bool
+
+    def multiplied_out(self) -> "AffineParts":
+        """The same with a sparse least-squares term in P, if its rows overlap so much that P is not much fuller."""
+        m, n = self.K.shape
+        if not m or is_mostly_full(self.K.entries, self.K.shape) or self.K.entries > _LONGEST_ROWS * m:
+            return self
+        K = Written.of(self.K)
+        bends = self.weights * K.squares(np.ones(n))
+        if K.at.size or bends.max() > _STIFF * bends.min() or np.diff(K.thin.indptr).max() > _LONGEST_ROWS:
+            return replace(self, K=K)
+        if (P := gram(K.thin, self.weights)).nnz > max(_FULLER * K.entries, 0.1 * n * n * (m > n)):
+            return replace(self, K=K)
+        g = self.g - K.T @ (self.weights * self.target)
+        return replace(self, P=_added(self.P, P), K=stack([], n), weights=np.empty(0), target=np.empty(0), g=g)
 
 
 def _hessian(f: Function) -> Matrix:

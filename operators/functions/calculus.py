@@ -100,6 +100,11 @@ def moved(f: Function, signs: Numbers, shift: Numbers) -> Function:
     return f.composed(signs, shift) if isinstance(f, Separable) else Moved(f, signs, shift)
 
 
+def unmoved(f: Monotone) -> tuple[Monotone, Numbers, Numbers]:
+    """The function inside a `Moved`, with the signs and the shift."""
+    return (f.inner, f.signs, f.shift) if isinstance(f, Moved) else (f, 1.0, 0.0)
+
+
 class Tilted(Wrapper):
     """inner + tilt, where the tilt is linear or quadratic with one curvature for all entries."""
 

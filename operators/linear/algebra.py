@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ...runtime.caching import cached_property
 from ..arrays import Array, Matrix
 from .base import LinearMap
-from .matrices import Dense, Sparse, dense, is_mostly_full
+from .matrices import SPARSE_COST, Dense, Sparse, dense, is_mostly_full
 from .simple import Diagonal, Selection
 
 CALL_COST = 5000.0
@@ -18,6 +18,10 @@ CALL_COST = 5000.0
 
 # A matrix up to this size is copied with its scaling, which saves two passes in each product.
 _FOLD_DENSE, _FOLD_SPARSE = 100_000, 2_000_000
+_EXPLICIT_BONUS = 2
+"""A matrix may be this much slower to apply, since it gives its scales exactly and can be factored at once."""
+_BATCH_PASSES = 6
+"""The work on each entry of a batch's input and output: they are transposed and copied."""
 
 
 class Product(LinearMap):
@@ -55,6 +59,10 @@ class Product(LinearMap):
         return reduce(lambda w, factor: factor.squares_adjoint(w), self.factors, w)
 
     def matrix(self) -> Matrix:
+        for k, factor in enumerate(self.factors[:-1]):
+            if isinstance(factor, Batched):  # it may have far more entries than what it acts on
+                right = factor.times(compose(*self.factors[k + 1 :]).matrix())
+                return compose(*self.factors[:k]).matrix() @ right if k else right
         return reduce(_times, self.factors[1:], self.factors[0].matrix())
 
 
@@ -75,6 +83,8 @@ def _times(left: Matrix, right: LinearMap) -> Matrix:
             padded = np.zeros((left.shape[0], right.shape[1]))
             padded[:, right.key] = left
             return padded
+    elif isinstance(right, Dense) and not is_mostly_full(left.nnz * right.shape[1], (left.shape[0], right.shape[1])):
+        return left @ sp.csr_array(right.array)  # most rows of the product are empty
     return left @ right.matrix()
 
 
@@ -169,7 +179,9 @@ class Batched(LinearMap):
         self.inner, self.count, self.from_left = inner, count, from_left
         self.shape = inner.shape[0] * count, inner.shape[1] * count
         self.cost = count * inner.cost / (min(count, 4) if isinstance(inner, Dense) else 1)
-        self.entries = count * inner.entries
+        self.cost += _BATCH_PASSES * sum(self.shape) + 2 * CALL_COST
+        is_small = isinstance(inner, Dense) and inner.entries <= _FOLD_DENSE
+        self.entries = count * (np.count_nonzero(inner.matrix()) if is_small else inner.entries)
 
     def _product(self, M: Matrix, x: Array, out: Array) -> Array:
         X = x.reshape(-1, self.count) if self.from_left else x.reshape(self.count, -1).T
@@ -198,8 +210,16 @@ class Batched(LinearMap):
         return self._product((M * M).T, w, np.empty(self.shape[1]))
 
     def matrix(self) -> Matrix:
-        M, identity = sp.csr_array(self.inner.matrix()), sp.eye_array(self.count)
-        return sp.kron(M, identity, "csr") if self.from_left else sp.kron(identity, M, "csr")
+        return self.times(Diagonal(self.shape[1]).matrix())
+
+    def times(self, right: Matrix) -> Matrix:
+        """Its matrix times another, at a cost in proportion to the product's entries."""
+        (m, n), count, entries = self.inner.shape, self.count, sp.coo_array(right)
+        line, batch = np.divmod(entries.row, count) if self.from_left else np.divmod(entries.row, n)[::-1]
+        images = sp.csr_array(self.inner.matrix().T)[line]
+        batch, columns, factors = (np.repeat(v, np.diff(images.indptr)) for v in (batch, entries.col, entries.data))
+        rows = images.indices * np.int64(count) + batch if self.from_left else batch * np.int64(m) + images.indices
+        return sp.csr_array((images.data * factors, (rows, columns)), (self.shape[0], right.shape[1]))
 
     @cached_property
     def norm(self) -> float:
@@ -252,10 +272,10 @@ def stack(maps: Sequence[LinearMap], columns: int) -> LinearMap:
 
 def cheapest(A: LinearMap) -> LinearMap:
     """The map, or its matrix if that is small and faster to apply."""
-    if A.entries > _FOLD_SPARSE / 10 or isinstance(A, Dense):
+    if A.entries > _FOLD_SPARSE / 4 or isinstance(A, Dense):
         return A
     if is_mostly_full(A.entries, A.shape):
         return Dense(dense(A.matrix())) if A.shape[0] * A.shape[1] < A.cost + CALL_COST else A
-    if not isinstance(A, Sparse) and 4 * (A.entries + A.shape[0]) < A.cost:
+    if not isinstance(A, Sparse) and SPARSE_COST * (A.entries + A.shape[0]) < _EXPLICIT_BONUS * A.cost:
         return Sparse(A.matrix())
     return A

@@ -1,13 +1,42 @@
 """Preconditioned conjugate gradients for a sequence of nearby right-hand sides."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
+from ...runtime.clock import checkpoint
+from ..arrays import Array, Matrix
+from ..linear import LinearMap
 from ..vectors import dot, norm
+from .prices import CALL
+from .saddle import Plan, Route
 
-_INNER_STEPS = 500
+
+class Iterative(Route):
+    """The route that needs only products with R and P."""
+
+    USUAL_STEPS, MOST_STEPS = 30, 500
+
+    def __init__(self, R: LinearMap, P: Matrix | None) -> None:
+        self.R, self.P = R, P
+
+    @classmethod
+    def plan(cls, R: LinearMap, P: Matrix | None) -> Plan:
+        step = 10 * CALL + 2 * R.cost + 20 * R.shape[1] + (0 if P is None else P.size)
+        return Plan("conjugate gradients", 0.0, 0.0, cls.USUAL_STEPS * step, 0.0, partial(cls, R, P))
+
+    def factor(self, d: Array, e: Array, ties: Array) -> None:
+        R, P, self.w = self.R, self.P, 1 / e
+
+        def product(x: Array) -> Array:
+            return d * x + R.T @ (self.w * (R @ x)) + (0 if P is None else P @ x)
+
+        self.invert = ConjugateGradients(product, d + R.squares_adjoint(self.w) + (0 if P is None else P.diagonal()))
+
+    def solve(self, f: Array, g: Array) -> tuple[Array, Array]:
+        x = self.invert(f + self.R.T @ (self.w * g))
+        return x, self.w * (self.R @ x - g)
 
 
 class ConjugateGradients:
@@ -27,7 +56,8 @@ class ConjugateGradients:
         residual = right - self.product(x)
         goal = max(min(0.05 * norm(residual), self.first / self.calls**2), 1e-15 * norm(right))
         direction, before = np.zeros(x.size), 1.0
-        for _ in range(_INNER_STEPS):
+        for _ in range(Iterative.MOST_STEPS):
+            checkpoint()
             if not norm(residual) > goal:
                 break
             scaled = residual / self.diagonal

@@ -47,9 +47,13 @@ def own_units(S: Matrix, rounding: float = EPS) -> Array:
     noise = 2 * rounding + 4 * np.sqrt(diagonal.size) * EPS
     if diagonal.min(initial=np.inf) > noise * diagonal.max(initial=0):
         return np.sqrt(diagonal)
-    largest, level = (np.ravel(dense(M.max(axis=1))) for M in (sizes, (sizes != 0) * diagonal))
-    is_noise = (largest <= noise * level) & ((diagonal == 0) | (diagonal >= np.sqrt(noise) * largest))
-    return np.sqrt(np.where(is_noise, level, diagonal))
+    largest, is_noise, levels = np.ravel(dense(sizes.max(axis=1))), np.zeros(diagonal.size, dtype=bool), diagonal
+    while True:  # a row of rounding may touch only others of its kind
+        level = np.ravel(dense(((sizes != 0) * levels).max(axis=1)))
+        found = (largest <= noise * level) & ((diagonal == 0) | (diagonal >= np.sqrt(noise) * largest))
+        if not (found & ~is_noise).any():
+            return np.sqrt(levels)
+        is_noise, levels = found, np.where(found, level, diagonal)
 
 
 def in_units(S: Matrix, units: Array) -> Matrix:

@@ -7,12 +7,16 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
+from ...runtime.clock import checkpoint
 from ..arrays import Array, Matrix
+from .prices import BLOCKED, PIECE
 
 _SHIFTS = 1e-13, 1e-10, 1e-6, 1e-2
 """The first is just above the rounding of a factorization. The others serve matrices that were estimated."""
 _SAFE_PIVOT = 1e5
 """A pivot can be this much larger than the least eigenvalue."""
+_CACHED_ENTRIES, _PANEL = 60_000, 256
+"""Rows go to BLAS in chunks that fit in the cache, but no thinner than it needs for its full speed."""
 
 
 def gram(R: Matrix, w: Array) -> Matrix:
@@ -23,16 +27,60 @@ def gram(R: Matrix, w: Array) -> Matrix:
     return sp.csr_array(R.T @ (sp.diags_array(w) @ R))
 
 
-def dense_inverse(matrix: Array, symmetric: bool) -> Callable[[Array], Array]:
-    """The solve by Cholesky's factors, or by LU where those do not exist."""
+def add_gram(lower: Array, M: Array, w: Array) -> None:
+    """Add the lower triangle of Mᵀ diag(w) M to a matrix in Fortran's order. The weights may have either sign."""
+    if not M.size:
+        return
+    parts = [(1.0, M[w > 0], w[w > 0]), (-1.0, M[w < 0], -w[w < 0])] if w.min() < 0 else [(1.0, M, w)]
+    chunk = max(_CACHED_ENTRIES // len(lower), _PANEL)
+    for sign, rows, weights in parts:
+        for first in range(0, weights.size, chunk):
+            checkpoint()
+            root = rows[first : first + chunk] * np.sqrt(weights[first : first + chunk])[:, None]
+            by_columns = root.flags.f_contiguous
+            blas.dsyrk(sign, root if by_columns else root.T, 1.0, lower, trans=by_columns, lower=1, overwrite_c=1)
+
+
+def _cholesky(lower: Array) -> Array | None:
+    """The factor of a matrix given by its lower triangle. A large one goes by panels, so that it can be stopped."""
+    n = len(lower)
+    if BLOCKED * n**3 / 6 <= PIECE:
+        factor, failed = lapack.dpotrf(lower, lower=1, clean=0)
+        return None if failed else factor
+    factor = np.array(lower, order="F")
+    for first in range(0, n, _PANEL):
+        checkpoint()
+        last = min(first + _PANEL, n)
+        panel = factor[first:, first:last] - factor[first:, :first] @ factor[first:last, :first].T
+        corner, failed = lapack.dpotrf(panel[: last - first], lower=1)
+        if failed:
+            return None
+        factor[first:last, first:last] = corner
+        factor[last:, first:last] = blas.dtrsm(1.0, corner, panel[last - first :].T, lower=1).T
+    return factor
+
+
+def cholesky_inverse(lower: Array) -> Callable[[Array], Array]:
+    """The solve with a positive definite matrix, given by its lower triangle. Rounding may raise its diagonal."""
+    if lower.size == 0:
+        return lambda r: r
+    diagonal = lower.diagonal().copy()
+    for shift in (*_SHIFTS, np.nan):
+        if (factor := _cholesky(lower)) is not None:
+            break
+        np.fill_diagonal(lower, (1 + shift) * diagonal)
+    else:
+        return lambda r: np.full(r.size, np.nan)
+    return lambda r: blas.dtrsv(factor, blas.dtrsv(factor, r, lower=1), lower=1, trans=1)
+
+
+def general_inverse(matrix: Array) -> Callable[[Array], Array]:
+    """The solve by LU. A unit diagonal keeps the choice of pivots independent of the unknowns' sizes."""
     if matrix.size == 0:
         return lambda r: r
-    if symmetric:
-        factor, failed = lapack.dpotrf(matrix.T, lower=1)
-        if not failed:
-            return lambda r: blas.dtrsv(factor, blas.dtrsv(factor, r, lower=1), lower=1, trans=1)
-    lu, pivots = scipy.linalg.lu_factor(matrix, check_finite=False)
-    return lambda r: lapack.dgetrs(lu, pivots, r)[0]
+    scale = np.maximum(np.abs(matrix.diagonal()), 1e-300) ** -0.5
+    lu, pivots, _ = lapack.dgetrf(matrix * scale * scale[:, None], overwrite_a=1)
+    return lambda r: scale * lapack.dgetrs(lu, pivots, scale * r)[0]
 
 
 def regularised_inverse(matrix: Array) -> tuple[Callable[[Array], Array], float]:

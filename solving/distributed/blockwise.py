@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.control.backend import Backend
+from ...backends.dispatch.choice import Stage
 from ...canonicalize.model import listing
 from ...modeling.arithmetic import multiply
 from ...modeling.constraints import Constraint
@@ -73,7 +74,7 @@ class Distributed:
             self.cluster = Cluster(block_tasks(partial(Local, template), self.split.chunks, arrays), self.counts)
             self._loaded = state
 
-    def first_stage(self, backend: Backend | None) -> tuple[Inclusion, str, str]:
+    def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
         problem, backend = self._stand_in(backend)
         return problem.first_stage(backend)
 

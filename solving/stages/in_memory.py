@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.control.backend import Backend
+from ...backends.dispatch.choice import Stage
 from ...canonicalize.canonical import Canonical
 from ...canonicalize.model import Point, listing
 from ...operators.inclusion import Inclusion
@@ -40,11 +41,11 @@ class InMemory:
             return ModelSource(canonical, replace(self._point, x=np.concatenate([x, self._point.x[x.size :]])))
         return ModelSource(canonical, Point(x, np.empty(0)))
 
-    def first_stage(self, backend: Backend | None) -> tuple[Inclusion, str, str]:
-        """The inclusion that a solve would start on, before scaling, with the method's name and the reason for it."""
+    def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
+        """The inclusion that a solve would start on, before scaling, and the stage that it is for."""
         source = self.source()
         stage = next(stages(source, backend))
-        return source.inclusion(replace(stage.method.wants(), scale=False)), stage.method.name, stage.reason
+        return source.inclusion(replace(stage.method.wants(), scale=False)), stage
 
     def solve(self, run: Run, warm_start: bool) -> None:
         """Fill in the run's result, and the values and duals of the model."""

@@ -11,8 +11,8 @@ from ...backends.claims.audit import ZERO
 from ...backends.claims.stopping import Residuals
 from ...backends.control.backend import Backend, Start
 from ...backends.control.driver import Counsel, Driver, Outcome, Record
-from ...backends.dispatch.choice import Chooser, Stage
-from ...backends.dispatch.workload import is_heavy
+from ...backends.dispatch.choice import Chooser, Past, Stage, named_stages
+from ...backends.dispatch.prices import is_heavy
 from ...backends.methods.registry import registered
 from ...operators.errors import ConvergenceWarning, MethodError
 from ...operators.form import Form
@@ -38,13 +38,13 @@ def stages(
     source: Source,
     backend: Backend | None,
     seconds_left: Callable[[], float] = lambda: np.inf,
-    proven: str | None = None,
+    past: Past = Past(),  # noqa: B008
 ) -> Iterator[Stage]:
     """The methods to run. One that cannot take the model is refused, with the names of those that can."""
     planned = (
-        Chooser(source.inclusion, seconds_left, proven).stages()
+        Chooser(source.inclusion, seconds_left, past).stages()
         if backend is None
-        else [Stage(backend, backend.reason)]
+        else named_stages(source.inclusion, backend)
     )
     for stage in planned:
         method = stage.method
@@ -60,7 +60,8 @@ def _takes(kind: type[Backend], source: Source) -> bool:
         method = kind()
     except TypeError:  # a user's backend whose options have no defaults
         return False
-    return method.obstacle(source.inclusion(method.wants())) is None
+    first = next(named_stages(source.inclusion, method)).method
+    return first.obstacle(source.inclusion(first.wants())) is None
 
 
 class Attempt(NamedTuple):
@@ -102,31 +103,33 @@ class Run:
 
     def solve(self, source: Source, backend: Backend | None) -> str:
         """Run stages until one settles the matter, and return the status, which may be "ray"."""
-        self.attempts, proven = [], self.memory.pop("auto", {}).get("method")
+        self.attempts, past = [], Past(bool(self.memory), self.memory.pop("auto", {}).get("method"))
         self._better, self._runaways, self._probed, change = None, [], False, ""
         self._is_named = backend is not None
         try:
-            while (status := self._stages(source, backend, proven, change)) == "reframed" and self._better:
-                (source, change), self._better = self._better, None
-                proven = last.name if (last := self.attempts[-1].method).form.conic else None
-                self.memory.clear()
+            with self.clock.running():
+                while (status := self._stages(source, backend, past, change)) == "reframed" and self._better:
+                    (source, change), self._better = self._better, None
+                    past = Past(proven=last if (last := self.attempts[-1].method).form.conic else None)
+                    self.memory.clear()
         except OutOfTime:
             return "time_limit"
         finally:
             if self.printer:
                 self.printer.drop_bar()
-        if backend is None and status == "optimal" and not change and (proven or len(self.attempts) > 1):
-            self.memory["auto"] = {"method": self.attempts[-1].method.name}
+        if backend is None and status == "optimal" and not change and (past.proven or len(self.attempts) > 1):
+            self.memory["auto"] = {"method": self.attempts[-1].method}
         return "numerical_error" if status in ("stalled", "reframed") else status
 
-    def _stages(self, source: Source, backend: Backend | None, proven: str | None, change: str) -> str:
+    def _stages(self, source: Source, backend: Backend | None, past: Past, change: str) -> str:
         """Run the stages of one source, until one ends the solve or finds better coordinates."""
         status = "numerical_error"
-        for stage in stages(source, backend, self.clock.left, proven):
+        for stage in stages(source, backend, self.clock.left, past):
             if (best := self._best_of(source)) is not None and best.outcome.point is not None:
                 source.accept(best.form, best.outcome.point)
             stage.reason, change = change or stage.reason, ""
-            status = stage.status = self._stage(source, stage)
+            status = self._stage(source, stage)
+            status = stage.status = "stalled" if stage.has_reserve and status == "numerical_error" else status
             if status not in ("stalled", "numerical_error"):
                 break
             attempt, is_dire = self.attempts[-1], status == "numerical_error" or stage.method.form.conic

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import resolvent as rv
-from resolvent.operators.systems import least_squares as systems
+from resolvent.operators.systems import dense_routes, routes
 
 RNG = np.random.default_rng(23)
 A, b = RNG.standard_normal((20, 40)), RNG.standard_normal(20)
@@ -149,15 +149,15 @@ def test_solving_again_reuses_the_iterate_and_the_factorization(monkeypatch):
     problem = fit(rv, target=target)
     problem.solve(method="douglas_rachford")
     cold = problem.result.iterations
-    monkeypatch.setattr(systems, "gram", lambda *args: pytest.fail("the Gram matrix was formed again"))
+    monkeypatch.setattr(dense_routes, "add_gram", lambda *args: pytest.fail("the Gram matrix was formed again"))
     target.value = 1.0001 * b
     problem.solve(method="douglas_rachford")
     assert problem.status == "optimal" and problem.result.iterations < cold / 2
 
 
 def test_a_factorization_that_would_not_fit_is_not_attempted(monkeypatch):
-    monkeypatch.setattr(systems, "memory_budget", lambda: 100.0)
-    monkeypatch.setattr(systems, "dense_inverse", lambda *args: pytest.fail("it was factored"))
+    monkeypatch.setattr(routes, "memory_budget", lambda: 100.0)
+    monkeypatch.setattr(dense_routes, "cholesky_inverse", lambda *args: pytest.fail("it was factored"))
     assert fit(rv).solve(method="douglas_rachford") == pytest.approx(reference(), rel=1e-5)
 
 

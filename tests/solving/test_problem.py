@@ -95,8 +95,9 @@ def denoising(m, rng):
     [
         (sparse_fit, "auto", "fista"),
         (grouped_fit, "auto", "fista"),
-        (hinge, "auto", "semismooth_newton"),
-        (median_fit, "auto", "semismooth_newton"),
+        (hinge, "auto", "interior_point"),
+        (hinge, "semismooth_newton", "semismooth_newton"),
+        (median_fit, "semismooth_newton", "semismooth_newton"),
         (denoising, "dual_fista", "dual_fista"),
     ],
 )

@@ -14,7 +14,7 @@ from ....operators.vectors import norm
 from ...control.backend import Interim, Offer, Start
 from .backtracking import Backtracking
 from .momentum import Momentum, Slope, State
-from .working_set import WorkingSet
+from .working_set import WorkingSet, is_sparse
 
 _LEAST_COST, _LEAST_COST_PER_COLUMN = 2e5, 20
 """With cheaper products, choosing the sets and copying their columns costs more than it saves."""
@@ -36,9 +36,9 @@ def on_working_sets(
     K: LinearMap, g: Slope, B: Blocks, x: Array, t: float, start: Start
 ) -> Generator[Offer, None, Array]:
     """Iterate on the columns of each set in turn. Return the point reached if more than half of them are needed."""
-    sets = WorkingSet(B)
-    if 2 * sets.optional.sum() < B.size:
+    if not is_sparse(B):
         return x
+    sets = WorkingSet(B)
 
     def whole(state: State, kept: Indices, t: float) -> tuple[Array, Array, Array]:
         """The state's point, the gradient there, and the full proximal gradient step from it."""

@@ -17,6 +17,11 @@ def _sticks_at_zero(f: Monotone) -> Mask | bool:
     return isinstance(f.second if isinstance(f, Chained) else f, Norm2)
 
 
+def is_sparse(B: Blocks) -> bool:
+    """Whether most entries can rest at zero."""
+    return 2 * sum(np.broadcast_to(_sticks_at_zero(b.operator), b.operator.size).sum() for b in B) >= B.size
+
+
 def _taken(f: Monotone, entries: Indices) -> Monotone:
     if entries.size == f.size:
         return f

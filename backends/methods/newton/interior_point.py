@@ -1,191 +1,113 @@
-"""The interior-point method as a backend: an inclusion to a cone program, and its iterates to candidates."""
+"""The interior-point method, on the inclusion itself wherever its functions give their curvature."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
-import scipy.sparse as sp
 
-from ....operators.arrays import Array, Indices, Matrix
-from ....operators.fields.hessian import affine_parts
 from ....operators.form import Form
-from ....operators.functions import (
-    Eigenvalues,
-    ExponentialCone,
-    Monotone,
-    Moved,
-    PowerCone,
-    RotatedCone,
-    SecondOrderCone,
-    Separable,
-    SymmetricMatrices,
-)
-from ....operators.inclusion import HAS_UNITS, Candidate, Inclusion, map_entries
+from ....operators.functions import Separable
+from ....operators.inclusion import Inclusion
+from ....operators.linear.written import Written, written_bytes
+from ....operators.systems.routes import cheapest_plan
+from ....operators.systems.saddle import Plan
+from ....runtime.caching import cached_property
 from ....runtime.memory import memory_budget
-from ...control.backend import Backend, Offer, Start
+from ...claims.units import stiffness
+from ...control.backend import Backend, Interim, Offer, Start
 from ..registry import register
-from .interior import Cone, ConeProgram, Iterate, iterates, step_cost
+from .barrier import USE, Program, iterates
+from .barrier.symmetry import Mirrors
 
-Kind = Literal["soc", "psd", "exp", "pow"]
-_KINDS: dict[type, Kind] = {
-    SecondOrderCone: "soc",
-    RotatedCone: "soc",
-    Eigenvalues: "psd",
-    ExponentialCone: "exp",
-    PowerCone: "pow",
-}
-_BYTES_PER_ENTRY = 200
-_STIFF = 1e8
-"""Squares whose weights differ by this much are not summed into one matrix, which would lose the light ones."""
-
-
-def _unmoved(f: Monotone) -> tuple[Monotone, Array, Array]:
-    inner, signs, shift = (f.inner, f.signs, f.shift) if isinstance(f, Moved) else (f, 1.0, 0.0)
-    return inner, np.broadcast_to(signs, f.size), np.broadcast_to(shift, f.size)
+_BYTES_PER_TIE_ENTRY = 80
+"""A matrix's coefficients, their scaled images, and the copies that a product makes."""
+_NEAR = 1e-3
+"""The objective is first evaluated when the gap and the residuals have fallen by this factor."""
+_PATIENCE, _PROGRESS = 8, 0.8
+"""The iteration ends when so many steps have not cut the gap or the residuals by this factor."""
+_CLEAR_OF_CORNERS = 1e-2
+"""With a kink the gap must be this much smaller, about one step's worth, to tell the entries that it holds."""
+_SPENT = 1e-18
+"""Nothing is left to gain when both have fallen by this factor."""
 
 
-def _is_box(f: Monotone) -> bool:
-    return isinstance(f, Separable) and f.is_indicator
-
-
-def _is_cone(f: Monotone) -> bool:
-    return f.is_psd_cone if isinstance(f, Eigenvalues) else type(f) in _KINDS or isinstance(f, SymmetricMatrices)
-
-
-def _turned(f: Monotone, rows: Matrix) -> Matrix:
-    """The rows of a rotated cone as those of a second-order cone, or the reverse."""
-    return f.rotation @ rows if isinstance(f, RotatedCone) else rows
-
-
-def _skew_rows(size: int, order: int) -> Matrix:
-    """The differences between the entries above the diagonal and their mirror images."""
-    table, (i, j) = np.arange(size).reshape(-1, order, order), np.triu_indices(order, 1)
-    identity = sp.eye_array(size, format="csr")
-    return identity[table[:, i, j].ravel()] - identity[table[:, j, i].ravel()]
-
-
-class Translation:
-    """An inclusion of bounds, cones and an affine F as a cone program.
-
-    Its linear rows are `combine @ A`, followed by those that define the residuals of a wide
-    least-squares term, whose Gram matrix would be larger than the term.
-    """
+class Preparation:
+    """The program of an inclusion, and the way to factor its matrix."""
 
     def __init__(self, problem: Inclusion) -> None:
-        self.problem, n, m = problem, problem.size, problem.C.size
-        A, identity = sp.csr_array(problem.A.matrix()), sp.eye_array(m, format="csr")
-        x_lower, x_upper = np.full(n, -np.inf), np.full(n, np.inf)
-        for block in problem.B:
-            assert isinstance(block.operator, Separable)
-            x_lower[block.where], x_upper[block.where] = block.operator.lower, block.operator.upper
+        self.problem, self._searched = problem, 0.0
+        self._found: Plan | None = None
 
-        parts = affine_parts(problem.F, n)
-        K, k = sp.csr_array(parts.K.matrix()), parts.weights.size
-        P, q = sp.csr_array((n, n) if parts.P is None else parts.P), parts.g
-        bends = parts.weights * parts.K.squares(np.ones(n))
-        is_stiff = bends.any() and bends.max() > _STIFF * np.quantile(bends[bends > 0], 0.1)
-        if min(float(np.sum(np.diff(K.indptr).astype(float) ** 2)), n * n) <= 2 * K.nnz and not is_stiff:
-            M = parts.K.matrix() if k else K
-            weighted = M.T @ sp.diags_array(parts.weights)
-            P, q, k = P + sp.csr_array(weighted @ M), q - weighted @ parts.target, 0
+    @cached_property
+    def program(self) -> Program | None:
+        """None if a symmetric matrix has no unknowns of its own, or if it would not fit in memory."""
+        if sum(map(written_bytes, self.problem.maps)) > memory_budget():
+            return None
+        A = Written.of(self.problem.A)
+        if (mirrors := Mirrors.of(self.problem, A.thin)) is None:
+            return None
+        program = Program(self.problem, A, mirrors)
+        return program if _BYTES_PER_TIE_ENTRY * program.tie_entries <= memory_budget() else None
 
-        def widened(M: Matrix) -> Matrix:
-            return sp.hstack([M, sp.csr_array((M.shape[0], k))], format="csr") if k else sp.csr_array(M)
-
-        combine, lower, upper = [identity[:0]], [np.empty(0)], [np.empty(0)]
-        self.cones: list[tuple[Indices, Monotone, Array, Array]] = []
-        cones = []
-        for block in problem.C:
-            rows, (f, signs, shift) = np.arange(m)[block.where], _unmoved(block.operator)
-            if isinstance(f, Separable):
-                combine.append(identity[rows])
-                lower.append(f.each(f.lower))
-                upper.append(f.each(f.upper))
-                continue
-            if isinstance(f, SymmetricMatrices) or (isinstance(f, Eigenvalues) and f.symmetric):
-                skew = _skew_rows(f.size, f.order)
-                combine.append(skew @ sp.diags_array(signs) @ identity[rows])
-                lower.append(-(skew @ shift))
-                upper.append(lower[-1])
-            self.cones.append((rows, f, signs, shift))
-            if not isinstance(f, SymmetricMatrices):
-                G, alpha = widened(sp.diags_array(signs) @ A[rows]), f.numbers if isinstance(f, PowerCone) else None
-                cones.append(
-                    Cone(_KINDS[type(f)], _turned(f, G), _turned(f, np.array(shift)), f.size // f.width, alpha)
-                )
-        self.combine = sp.vstack(combine, format="csr")
-        linear = widened(self.combine @ A)
-        if k:
-            linear = sp.vstack([linear, sp.hstack([K, -sp.eye_array(k)])], format="csr")
-            P, q = sp.block_diag([P, sp.diags_array(parts.weights)], format="csr"), np.r_[q, np.zeros(k)]
-        free, target = np.full(k, np.inf), parts.target[:k]
-        self.program = ConeProgram(
-            P if P.nnz else None, q, linear, np.concatenate([*lower, target]), np.concatenate([*upper, target]),
-            np.r_[x_lower, -free], np.r_[x_upper, free], tuple(cones), bool(problem.notes.get(HAS_UNITS)),
-        )  # fmt: skip
-        self.operations, self.bytes = step_cost(self.program)
-
-    def candidate(self, point: Iterate) -> Candidate:
-        program, n, count = self.program, self.problem.size, self.combine.shape[0]
-        x, Ax = point.x[:n], self.problem.A @ point.x[:n]
-        v, s = self.combine.T @ point.rows[:count], self.combine.T @ point.y[:count]
-        slack = _slackness(point.y, point.rows, program.lower, program.upper)
-        slack += _slackness(point.z, point.x, program.x_lower, program.x_upper)
-        inside = zip(point.slacks, point.duals, strict=True)
-        for rows, f, signs, shift in self.cones:
-            here = signs * Ax[rows] + shift
-            if isinstance(f, SymmetricMatrices):
-                near = f.resolvent(here, 1.0)
-            else:
-                near, dual = (_turned(f, part) for part in next(inside))
-                s[rows] -= signs * dual
-                slack += abs(float(near @ dual))
-                if isinstance(f, Eigenvalues) and not f.symmetric:
-                    near = near + here - SymmetricMatrices(f.count, f.order).resolvent(here, 1.0)
-            v[rows] = signs * (near - shift)
-        return Candidate(x, point.z[:n], v, s, slack=slack, ray=point.ray)
+    def plan(self, most_work: float = np.inf) -> Plan | None:
+        """The cheapest one, if a usual solve takes at most about this much work."""
+        if self._searched < most_work and self.program and USE.factorizations * self.program.work <= most_work:
+            self._found = cheapest_plan(self.program.system, USE._replace(most_work=most_work))
+            self._searched = np.inf if self._found and USE.price(self._found) <= most_work else most_work
+        return self._found
 
 
-def _slackness(multipliers: Array, values: Array, lower: Array, upper: Array) -> float:
-    pushed = multipliers != 0
-    return float(np.abs(multipliers[pushed] * (np.where(multipliers > 0, upper, lower) - values)[pushed]).sum())
-
-
-def translation_of(problem: Inclusion) -> Translation:
+def prepared(problem: Inclusion) -> Preparation:
     """It is made once, since choosing a method already needs the cost of a step."""
-    if "cone program" not in problem.notes:
-        problem.notes["cone program"] = Translation(problem)
-    return problem.notes["cone program"]
+    if "barrier" not in problem.notes:
+        problem.notes["barrier"] = Preparation(problem)
+    return problem.notes["barrier"]
 
 
 @register
 @dataclass(frozen=True, kw_only=True)
 class InteriorPoint(Backend):
-    """A regularised interior-point method on the model's cone form, for when splitting stalls.
+    """A primal-dual interior-point method, which takes tens of Newton steps whatever the conditioning.
 
-    It takes tens of Newton steps whatever the conditioning, and cannot use a starting point.
+    Its matrix holds only the model's own unknowns and rows. It cannot use a starting point. A model with exponential or
+    power cones, or one on which these steps fail, is lifted to a cone program and solved on the homogeneous embedding.
     """
 
     name: ClassVar[str] = "interior_point"
-    form: ClassVar[Form] = Form(smooth="affine", prox="bounds", conic=True)
-    source: ClassVar[str] = "Mehrotra's predictor-corrector on the homogeneous embedding"
+    form: ClassVar[Form] = Form(smooth="affine", prox="entries", curved=True)
+    source: ClassVar[str] = "Mehrotra's predictor-corrector"
     every_step: ClassVar[bool] = True
 
     def obstacle(self, problem: Inclusion) -> str | None:
         if reason := super().obstacle(problem):
             return reason
-        for block in (*(b for b in problem.B if not _is_box(b.operator)), *problem.C):
-            if not (_is_box(block.operator) or _is_cone(_unmoved(block.operator)[0])) or block in problem.B.blocks:
-                return f"{block} has no cone form"
+        if block := next((block for block in problem.B if not isinstance(block.operator, Separable)), None):
+            return f"{block} is not a sum over single entries"
         if problem.F and not problem.F.is_gradient:
             return f"{problem.F.labels()[-1]} is not a gradient"
-        if _BYTES_PER_ENTRY * map_entries(problem) > memory_budget() or translation_of(problem).bytes > memory_budget():
-            return "the matrix of the Newton step would not fit in memory"
         return None
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
-        translation = translation_of(problem)
-        for point in iterates(translation.program):
+        program, plan = prepared(problem).program, prepared(problem).plan()
+        if program is None or plan is None:
+            raise MemoryError("The matrix of interior_point's Newton step would not fit in memory.")
+        points = iterates(program, plan.build(), rho := stiffness(problem), start.tol)
+        first, worth = next(points, None), np.inf
+        best, idle = np.ones(2), 0
+        has_kinks = any(isinstance(block.operator, Separable) and block.operator.has_kink for block in problem.B)
+        share = start.tol * (_CLEAR_OF_CORNERS if has_kinks else 1.0)
+        for point in points:
+            assert first is not None
             start.counts["factorizations"] += 1
-            yield translation.candidate(point)
+            errors = np.array([point.gap / first.gap if first.gap else point.residual / first.residual, point.left])
+            fallen = (errors < _PROGRESS * best) & (best > _SPENT)
+            best, idle = np.where(fallen, errors, best), 0 if fallen.any() else idle + 1
+            if errors.max() <= _NEAR and point.gap <= worth * np.sqrt(start.tol):
+                worth = abs(program.problem.objective(program.unknowns(point.y)))
+            is_near = point.gap <= share * worth < np.inf or errors.max() <= start.tol**2 or idle == _PATIENCE
+            offer = partial(program.candidate, point.y, point.slopes, point.gap, rho, start.tol)
+            yield offer if is_near else Interim(offer)
+            if idle == _PATIENCE:
+                return

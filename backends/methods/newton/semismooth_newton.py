@@ -13,7 +13,7 @@ from ....operators.form import Form
 from ....operators.functions import Separable
 from ....operators.inclusion import Candidate, Inclusion, map_entries
 from ....operators.linear import dense, is_mostly_full
-from ....operators.systems.normal_matrix import dense_inverse, gram
+from ....operators.systems.normal_matrix import cholesky_inverse, gram
 from ....operators.vectors import dot
 from ....runtime.memory import memory_budget
 from ...claims.units import stiffness, units
@@ -42,7 +42,7 @@ def newton_step(phi: Lagrangian, point: Point) -> tuple[Point, bool]:
     """A semismooth Newton step on φ (Li, Sun and Toh), and whether it solves the subproblem well enough."""
     quadratic = phi.quadratic_gradient(point.x)
     gradient = quadratic + point.u + point.s @ phi.A
-    d = -dense_inverse(phi.hessian(point), symmetric=True)(gradient)
+    d = -cholesky_inverse(phi.hessian(point).T)(gradient)
     Ad, descent, level, bend = phi.A @ d, dot(gradient, d), dot(quadratic, d), phi.quadratic_curvature(d)
 
     def along_d(length: float) -> tuple[Point, float]:

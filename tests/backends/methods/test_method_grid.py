@@ -17,12 +17,14 @@ MODELS = {
     "two proxes": lambda lib, x: (lib.sum_squares(x - y) + lib.norm_inf(x), [x >= 0]),
     "subspace": lambda lib, x: (lib.sum_squares(K @ x - b) + lib.norm1(x), [A @ x == 1]),
     "composed": lambda lib, x: (lib.sum_squares(x - y) + lib.norm(A @ x - 9, 2), [A[0] @ x <= 0.1]),
+    "hinge": lambda lib, x: (lib.sum_squares(x - y) + lib.sum(lib.pos(1 - K @ x)), [A @ x <= 0.2]),
     "linear": lambda lib, x: (y @ x, [K @ x <= 1, x >= -1, x <= 1]),
 }
 SPECIAL = {
     "accelerated_douglas_rachford": {"one prox", "two proxes"},
     "accelerated_pdhg": {"one prox", "two proxes", "composed"},
     "davis_yin": {"lasso", "one prox", "two proxes"},
+    "dual_coordinate": {"hinge"},
     "dual_fista": {"two proxes", "composed"},
     "fista": {"lasso", "one prox"},
     "forward_backward": {"lasso", "one prox"},

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from resolvent.operators import linear as L
+from resolvent.operators.linear.written import Written
 from resolvent.operators.subspace import ProjectedSubspace
 
 rng = np.random.default_rng(0)
@@ -123,6 +124,7 @@ CASES = EXACT | {
     "operator": (L.Operator(aslinearoperator(A)), A),
     "batched operator": (L.Batched(L.Operator(aslinearoperator(A)), 2, True), np.kron(A, np.eye(2))),
     "network": network(),
+    "written": (Written.of(L.Stack([L.Sparse(sp.eye_array(3, 7)), L.Dense(A)])), np.vstack([np.eye(3, 7), A])),
     "complement": (ProjectedSubspace(4, lambda x: x - x.mean()).R, np.full((4, 4), 0.25)),
 }
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import triu
 
 from .....operators.arrays import Array, Indices
-from .....operators.systems.quasidefinite import Factorization, Structure
+from .....operators.systems.sparse import Factorization, Structure, analyse
 from .block import ExplicitBlock
 from .semidefinite import Semidefinite
 from .standard import StandardForm
@@ -49,8 +49,9 @@ class KKT:
     def __init__(self, form: StandardForm) -> None:
         layout = Layout(form)
         self.form, self.explicit, self.constants = form, layout.explicit, layout.constants
-        self.structure = Structure(layout.rows, layout.columns, layout.signs)
-        self.padding = np.zeros(layout.signs.size - form.q.size - self.explicit.size)
+        analysis = analyse(layout.signs.size, layout.rows, layout.columns)
+        assert analysis is not None
+        self.structure = Structure(analysis, layout.rows, layout.columns, layout.signs)
         self.eliminated = [
             (rows, block, form.A[rows]) for rows, block in form.blocks if isinstance(block, Semidefinite)
         ]
@@ -63,8 +64,9 @@ class KKT:
         """Factor with δ = `primal` for x and δ = `dual` for the equalities."""
         shifts = np.full(self.explicit.size, -_CONE_SHARE * dual)
         shifts[self.form.equalities] = -dual
-        values = np.concatenate([*entries, np.full(self.form.q.size, primal), shifts])
-        return FactoredKKT(self, Factorization(self.structure, values))
+        factorization = Factorization(self.structure)
+        factorization.factor([*entries, np.full(self.form.q.size, primal), shifts])
+        return FactoredKKT(self, factorization)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class FactoredKKT:
         for rows, block, A in kkt.eliminated:
             if g[rows].any():
                 f = f + A.T @ block.apply_inverse(g[rows])
-        solution = self.factorization.solve(np.concatenate([f, g[kkt.explicit], kkt.padding]))
+        solution = self.factorization.solve(f, g[kkt.explicit])
         u, v = solution[: f.size], np.empty(g.size)
         v[kkt.explicit] = solution[f.size : f.size + kkt.explicit.size]
         for rows, block, A in kkt.eliminated:

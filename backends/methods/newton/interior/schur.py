@@ -8,14 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .....operators.arrays import Array, Indices
-from .....operators.systems.ordering import DENSE_SPEEDUP
+from .....operators.systems.prices import BLOCKED, CALL, INDEXED
 from .....runtime.jit import kernel
 from .block import Pattern
 
 _BATCH_ENTRIES = 2**21
 """Thick matrices are expanded in batches of about this many entries."""
-_CALL_COST = 20_000
-"""The scalar operations that fit in the time NumPy needs to start on one cone's thick matrices."""
 
 
 @kernel
@@ -49,8 +47,8 @@ class SchurComplement:
 
         in_cone = np.bincount(entry_cone, minlength=count)[cone]
         widths = np.bincount(cone, minlength=count)
-        thin_cost = filled * in_cone / 4
-        thick_cost = 4 * order**3 / DENSE_SPEEDUP + in_cone + area + _CALL_COST / widths[cone]
+        thin_cost = 2 * INDEXED * filled * in_cone / 4
+        thick_cost = 8 * BLOCKED * order**3 + 2 * INDEXED * (in_cone + area) + 16 * CALL / widths[cone]
         thick = thin_cost > thick_cost
         self.cost = float(np.minimum(thin_cost, thick_cost).sum())
         self.entry_count = int((widths * (widths + 1) // 2).sum())

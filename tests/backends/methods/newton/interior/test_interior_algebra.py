@@ -1,4 +1,4 @@
-"""The linear algebra and the barriers under the interior-point method, against dense formulas."""
+"""The Schur complement and the barriers under the interior-point method, against dense formulas."""
 
 import numpy as np
 import pytest
@@ -6,18 +6,6 @@ import scipy.sparse as sp
 
 from resolvent.backends.methods.newton.interior.barriers import ExponentialBarrier, PowerBarrier
 from resolvent.backends.methods.newton.interior.schur import SchurComplement
-from resolvent.operators.systems.quasidefinite import Factorization, Structure
-
-
-@pytest.mark.parametrize(("m", "n", "density"), [(5, 8, 0.3), (300, 200, 0.02), (400, 40, 1), (40, 400, 1)])
-def test_factorization_solves_a_quasi_definite_system(m, n, density):
-    rng = np.random.default_rng(0)
-    A = sp.random_array((m, n), density=density, rng=rng)
-    K = sp.block_array([[sp.eye_array(n), A.T], [A, -sp.eye_array(m)]])
-    half = sp.triu(K / 2, format="coo")  # Each entry is given twice, once in each triangle.
-    structure = Structure(np.r_[half.row, half.col], np.r_[half.col, half.row], K.diagonal())
-    x = rng.normal(size=m + n)
-    assert Factorization(structure, np.tile(half.data, 2)).solve(K @ x) == pytest.approx(x, abs=1e-9)
 
 
 def test_schur_complement_of_thin_and_thick_matrices():

@@ -1,0 +1,78 @@
+"""Rows that a function takes in groups, and the ties that combine each group's rows."""
+
+import numpy as np
+
+from .....operators.arrays import Array, Indices, Numbers
+from .....operators.linear import dense
+from .....operators.linear.written import Written
+from .....operators.systems.saddle import Ties
+from .....operators.vectors import as_slice
+from .....runtime.jit import kernel
+
+
+class Groups:
+    """signs · (R x)[rows] + shift, with one column for each group, so that NumPy's loops run across the groups."""
+
+    def __init__(self, R: Written, rows: Indices, width: int, signs: Numbers, shift: Numbers) -> None:
+        self.rows, self.width, self.count, n = rows, width, rows.size // width, R.shape[1]
+        self.key = as_slice(n + rows)
+        self.signs, self.shift = (self._across(p) if isinstance(p, np.ndarray) else p for p in (signs, shift))
+        own = R.taken(rows)
+        if own.at.size:
+            self._dense: Array | None = dense(own.matrix()).reshape(self.count, width, n)
+            self._starts, self._columns = np.arange(self.count + 1) * n, np.tile(np.arange(n), self.count)
+            return
+        self._dense, self._thin = None, own.thin
+        self._starts, (columns, self._slots) = np.zeros(self.count + 1, dtype=int), np.empty((2, own.thin.nnz), int)
+        _join(
+            own.thin.indptr[::width].astype(int), own.thin.indices, np.full(n, -1), self._starts, columns, self._slots
+        )
+        self._columns = columns[: self._starts[-1]]
+
+    def _across(self, v: Array) -> Array:
+        return np.ascontiguousarray(v.reshape(self.count, self.width).T)
+
+    def read(self, y: Array) -> Array:
+        """The entries of a vector like y, as they are."""
+        return self._across(y[self.key])
+
+    def add(self, y: Array, V: Array) -> None:
+        if isinstance(self.key, slice):
+            y[self.key].reshape(self.count, self.width).T[...] += V
+        else:
+            y[self.key] += np.broadcast_to(V, (self.width, self.count)).T.ravel()
+
+    def pattern(self, sign: float) -> Ties:
+        """That of one tie for each group."""
+        return Ties(self._starts, self._columns, np.full(self.count, sign), self.rows if sign < 0 else self.rows[:0])
+
+    def ties(self, U: Array) -> Array:
+        """Their entries, where each is its group's rows times a column of U."""
+        U = np.ascontiguousarray((self.signs * U).T)
+        if self._dense is not None:
+            return (U[:, None, :] @ self._dense).ravel()
+        out = np.zeros(self._columns.size)
+        _combine(self._thin.indptr, self._thin.data, self._slots, U.ravel(), out)
+        return out
+
+
+@kernel
+def _join(
+    firsts: Indices, columns: Indices, slot_of: Indices, starts: Indices, joined: Indices, slots: Indices
+) -> None:
+    used = 0
+    for g in range(firsts.size - 1):
+        for p in range(firsts[g], firsts[g + 1]):
+            j = columns[p]
+            if slot_of[j] < starts[g]:
+                slot_of[j], joined[used] = used, j
+                used += 1
+            slots[p] = slot_of[j]
+        starts[g + 1] = used
+
+
+@kernel
+def _combine(starts: Indices, data: Array, slots: Indices, u: Array, out: Array) -> None:
+    for i in range(u.size):
+        for p in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            out[np.uint64(slots[p])] += u[i] * data[p]

@@ -1,0 +1,81 @@
+"""The predictor-corrector iteration of Mehrotra, "On the implementation of a primal-dual interior point method"."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .....operators.arrays import Array
+from .....operators.systems.routes import Use
+from .....operators.systems.saddle import Route
+from .....operators.vectors import dot, mix
+from .element import Reach
+from .equations import Equations, Linearization
+from .program import Program
+from .start import started
+
+USE = Use(factorizations=16, solves=34)
+"""A usual solve."""
+_TO_BOUNDARY = 0.99
+_BACKTRACK, _MOST_BACKTRACKS = 0.6, 30
+"""A step that a curve does not bear out is cut by this factor, at most so often."""
+
+
+class Iterate(NamedTuple):
+    """The point, the slopes of its entries, Σ t z, the dual residual, and the share of the first one that is due."""
+
+    y: Array
+    slopes: Array
+    gap: float
+    residual: float
+    left: float
+
+
+def _direction(equations: Equations, at: Linearization, mu: float | None) -> tuple[Array, Array, Reach]:
+    """dy and the equalities' change, toward products of μ; or with None, straight toward a solution."""
+    elements, g = equations.program.elements, np.zeros(at.w.size)
+    for element in elements:
+        element.aim(g, mu or 0.0, mu is not None)
+    dy, change = equations.solve(at.remainder, g, at.missing)
+    return dy, change, Reach.of_all([element.follow(dy) for element in elements])
+
+
+def _step(equations: Equations, at: Linearization, y: Array, multipliers: Array) -> tuple[float, float]:
+    """Move the point, the equalities' multipliers and the elements. Return the primal and the dual length."""
+    program, n = equations.program, equations.program.n
+    equations.factor(at.w, [element.ties() for element in program.elements])
+    dy, change, reach = _direction(equations, at, None)
+    if at.gap:
+        share = np.clip(1 + reach.change(*reach.lengths(1.0, program.is_curved)) / at.gap, 0.0, 1.0)
+        dy, change, reach = _direction(equations, at, share**3 * at.gap / program.degree)
+    primal, dual = reach.lengths(_TO_BOUNDARY, program.is_curved)
+    descent = abs(dot(at.remainder, dy[:n]))
+    for _ in range(_MOST_BACKTRACKS):
+        if sum(element.excess(primal) for element in program.elements) <= at.gap + primal * descent / 2:
+            break
+        primal = dual = _BACKTRACK * primal
+    for element in program.elements:
+        element.move(primal, dual)
+    multipliers += dual * change
+    program.R.apply(mix(x := y[:n], 1.0, x, primal, dy[:n]), y[n:])
+    return primal, dual
+
+
+def iterates(program: Program, route: Route, rho: float, tol: float) -> Iterator[Iterate]:
+    """Yield the start, and the point after each step. It lasts until the next one is asked for.
+
+    `rho` is a guess at the size of the slopes over that of x.
+    """
+    equations, left = Equations(program, route, rho, tol), 1.0
+    try:
+        y, multipliers = started(equations)
+        at = equations.linearized(y, multipliers)
+        while np.isfinite(at.gap + at.errors.sum()):
+            yield Iterate(y, at.slopes, at.gap, at.errors[0], left)
+            primal, dual = _step(equations, at, y, multipliers)
+            at, left = (
+                equations.linearized(y, multipliers, at.errors * [1 - dual, 1 - primal]),
+                left * (1 - min(primal, dual)),
+            )
+    except np.linalg.LinAlgError:  # rounding has put the point on the boundary of a cone
+        return

@@ -1,0 +1,102 @@
+"""Euclidean norms, balls and second-order cones. Each is a cone whose head is free, fixed, or one of its rows."""
+
+import numpy as np
+
+from .....operators.arrays import Array
+from .....operators.functions import Ball2, Grouped, Norm2, RotatedCone
+from .....operators.systems.prices import CALL
+from .....operators.systems.saddle import Ties
+from ..lorentz import Scaling, inner, radius
+from .element import FAR, Element, Reach, Scales
+from .groups import Groups
+
+_ROOT_HALF = np.sqrt(0.5)
+
+
+class SecondOrder(Element):
+    """A slack t and a multiplier z in the cone. A norm's z has its weight for a head, and a ball's t its radius."""
+
+    scaled_dt: Array
+    scaled_dz: Array
+
+    def __init__(self, f: Grouped, groups: Groups) -> None:
+        self.f, self.groups, self.degree = f, groups, groups.count
+        self.is_norm, self.is_ball = isinstance(f, Norm2), isinstance(f, Ball2)
+        self.own = slice(self.is_norm or self.is_ball, None)
+        signs = [-1.0] if self.is_norm else [1.0] if self.is_ball else [1.0, -1.0]
+        self.pattern = Ties.stacked([groups.pattern(sign) for sign in signs])
+        self.work = 250 * CALL + 130.0 * (f.size + 3 * groups.count)
+
+    def _turned(self, V: Array) -> Array:
+        """A rotated cone's rows as those of a second-order cone, or the reverse."""
+        if not isinstance(self.f, RotatedCone):
+            return V
+        return np.vstack([_ROOT_HALF * (V[0] + V[1]), _ROOT_HALF * (V[0] - V[1]), V[2:]])
+
+    def _read(self, y: Array, shift: Array | float, head: Array | float) -> Array:
+        groups = self.groups
+        out = np.empty((groups.width + self.own.start, groups.count))
+        out[0], out[self.own] = head, self._turned(groups.signs * groups.read(y) + shift)
+        return out
+
+    def _add(self, y: Array, V: Array) -> None:
+        self.groups.add(y, self.groups.signs * self._turned(V[self.own]))
+
+    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
+        groups = self.groups
+        groups.add(target, -groups.signs * groups.shift * np.ones((groups.width, 1)))
+        pull[groups.key] = 1.0
+        if self.is_norm:
+            groups.add(force, self.f.numbers / np.sqrt(groups.width))
+        assert self.pattern is not None
+        return np.zeros(self.pattern.columns.size)
+
+    def begin(self, y: Array, s: Array, scales: Scales) -> None:
+        groups = self.groups
+        primal, dual = (np.sqrt(inner(V, V)) for V in map(groups.read, scales))
+        self.t, self.z = self._read(y, groups.shift, self.f.numbers if self.is_ball else 0.0), -self._read(s, 0.0, 0.0)
+        self.t[0] = np.maximum(self.t[0], radius(self.t) + primal)
+        if self.is_norm:
+            self.z[0], self.z[1:] = self.f.numbers, 0.0
+        else:
+            self.z[0] = np.maximum(self.z[0], radius(self.z) + dual)
+            self.z *= np.minimum(FAR * primal * self.z[0] / inner(self.t, self.z), 1.0)
+
+    def linearize(self, y: Array, s: Array, w: Array) -> float:
+        self.W = W = Scaling(self.t, self.z)
+        self.gap = self._read(y, self.groups.shift, self.f.numbers if self.is_ball else self.t[0]) - self.t
+        self._add(s, -self.z)
+        self.groups.add(w, W.eta**-2)
+        self._across = 2 * W.w[0] * W.w[0] - 1
+        return float(W.products.sum())
+
+    def ties(self) -> Array:
+        W = self.W
+        if self.is_norm or self.is_ball:
+            return self.groups.ties(W.w[1:] * (np.sqrt(2 / self._across if self.is_norm else 2.0) / W.eta))
+        axis, long, short = W.spectrum()
+        one = np.ones(self.degree)
+        ends = np.vstack([one, -axis]) * (long / W.eta), np.vstack([one, axis]) * (short / W.eta)
+        return np.concatenate([self.groups.ties(self._turned(end)) for end in ends])
+
+    def _settled(self, d: Array) -> Array:
+        """The scaled change of the slack. A norm's head moves so that its multiplier's head stands."""
+        W = self.W
+        if self.is_norm:
+            pull = W.w[0] * self.offset[0] - inner(W.w[1:], self.offset[1:])
+            d[0] = (2 * W.w[0] * inner(W.w[1:], d[1:]) - W.eta * pull) / self._across
+        return W.divided(d)
+
+    def aim(self, g: Array, mu: float, corrects: bool) -> None:
+        self.offset = self.W.offset(mu, self.scaled_dt, self.scaled_dz) if corrects else self.W.lam
+        self._add(g, self.W.divided(self._settled(self.gap.copy()) + self.offset))
+
+    def follow(self, dy: Array) -> Reach:
+        W, self.dt = self.W, self._read(dy, 0.0, 0.0) + self.gap
+        dt = self.scaled_dt = self._settled(self.dt)
+        dz = self.scaled_dz = -(dt + self.offset)
+        return Reach(W.rate(dt), W.rate(dz), *(float(np.vdot(*pair)) for pair in ((dt, W.lam), (W.lam, dz), (dt, dz))))
+
+    def move(self, primal: float, dual: float) -> None:
+        self.t += primal * self.dt
+        self.z += dual * self.W.divided(self.scaled_dz)

@@ -1,0 +1,84 @@
+"""The distance to a point, within a box."""
+
+import numpy as np
+
+from ..arrays import Array, Mask, Numbers
+from ..vectors import norm
+from .base import Function, Sizes
+from .separable import Separable
+
+_MOST_STEPS, _EXACT = 100, 1e-15
+
+
+class BoxedDistance(Function):
+    """weight ‖v - centre‖ within a box that does not hold the centre, so that the norm is smooth there."""
+
+    def __init__(self, weight: float, centre: Array, box: Separable) -> None:
+        self.weight, self.centre, self.box, self.size = weight, centre, box, box.size
+        self._ends = box.lower - centre, box.upper - centre
+
+    @property
+    def cost(self) -> float:
+        return 60.0 * self.size
+
+    def value(self, v: Array) -> float:
+        return self.weight * norm(np.clip(v - self.centre, *self._ends))
+
+    def slope(self, v: Array) -> Array:
+        """The norm's gradient."""
+        away = np.clip(v - self.centre, *self._ends)
+        return away * (self.weight / norm(away))
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        """At a distance r it is the box's point nearest to v drawn in by r / (r + t). Secant steps find that r."""
+        away, t = v - self.centre, step * self.weight
+
+        def excess(r: float) -> float:
+            return norm(np.clip(np.multiply(away, r / (r + t), out=out), *self._ends, out=out)) - r
+
+        low, high = norm(np.clip(0.0, *self._ends)), norm(np.clip(away, *self._ends))
+        before, r, then, now = low, high, excess(low), excess(high)
+        for _ in range(_MOST_STEPS):
+            if abs(now) <= _EXACT * r or high - low <= _EXACT * high:
+                break
+            guess = r - now * (r - before) / (now - then) if now != then else low
+            before, then, r = r, now, guess if low < guess < high else (low + high) / 2
+            low, high = (r, high) if (now := excess(r)) > 0 else (low, r)
+        np.clip(out + self.centre, self.box.lower, self.box.upper, out=out)
+
+    def rescaled(self, d: Array) -> Function:
+        return BoxedDistance(self.weight * d[0], self.centre / d[0], self.box.composed(float(d[0])))
+
+    def domain(self) -> Function:
+        return self.box
+
+    def fixed(self) -> Mask | bool:
+        return self.box.fixed()
+
+    def parts(self, v: Array) -> Array:
+        return np.abs(self.slope(v))
+
+    def data_sizes(self) -> Sizes:
+        return [*self.box.data_sizes()[0], self.centre], [np.array([self.weight / np.sqrt(self.size)])]
+
+    def levels(self) -> Numbers:
+        return np.abs(self.centre)
+
+    def support(self, y: Array) -> tuple[Array, float]:
+        return self.box.support(y)
+
+    def recession(self, d: Array) -> tuple[Array, float]:
+        near = self.box.recession(d)[0]
+        return near, self.weight * norm(near)
+
+    def verified(self, v: Array, s: Array) -> tuple[Array, float]:
+        mended, slack = self.box.verified(v, s - (slope := self.slope(v)))
+        return mended + slope, slack
+
+    def stiffness(self, v: Array, s: Array, near: Array, allowance: float) -> tuple[Array, Array]:
+        down, up = self.box.stiffness(v, s - self.slope(v), near, allowance)
+        bend = self.weight**2 / self.value(v)
+        return down + bend, up + bend
+
+    def pivot(self, v: Array) -> Array:
+        return np.where(self.box.fixed(), 0.0, v - self.centre)

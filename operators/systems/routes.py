@@ -1,0 +1,43 @@
+"""Choosing how to factor a system. Each route gives its work and its memory before anything is factored."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...runtime.memory import memory_budget
+from .dense_routes import Columns, Rows
+from .prices import CALL
+from .saddle import Plan, Saddle
+from .sparse_route import Supernodal, least_work
+
+BYTES_PER_ENTRY = 100
+"""What an entry of a sparse map takes while it is written out and its matrix is analysed."""
+_SEARCH_SHARE = 0.1
+"""The search for an ordering may take this share of the work that is otherwise ahead."""
+_TINY = 50 * CALL
+"""A dense route this quick is mostly overhead, and spares a small model the sparse one's kernels."""
+_WORTH_ANALYSING = 3.0
+"""A dense route that takes less than this many analyses leaves a sparse one too little to gain."""
+
+
+class Use(NamedTuple):
+    """How often a method will factor and solve, and the most work that it would accept for that."""
+
+    factorizations: float
+    solves: float
+    most_work: float = np.inf
+
+    def price(self, plan: Plan) -> float:
+        return plan.total(self.factorizations, self.solves)
+
+
+def cheapest_plan(system: Saddle, use: Use) -> Plan | None:
+    """The cheapest route that fits in memory; None if none does, or none is found within the work."""
+    budget, analysis = memory_budget(), least_work(system)
+    plans = [plan for plan in (Columns.plan(system), Rows.plan(system)) if plan and plan.bytes <= budget]
+    limit = min([use.most_work, *map(use.price, plans)])
+    is_tiny = any(plan.factor + plan.solve <= _TINY for plan in plans)
+    if not is_tiny and limit > _WORTH_ANALYSING * analysis and BYTES_PER_ENTRY * system.R.entries <= budget:
+        found = Supernodal.plan(system, analysis + _SEARCH_SHARE * limit, limit / use.factorizations)
+        plans += [found] if found and found.bytes <= budget else []
+    return min(plans, key=use.price, default=None)
