@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...operators.arrays import Array
+from ...operators.arrays import Array, Mask
 from ...operators.functions import Function, Inverse, Separable
 from ...operators.inclusion import Candidate
 from ...operators.linear import Stack
 from ...operators.vectors import EPS, dot, largest, norm
 from ...runtime.caching import cached_property
+from ...runtime.jit import kernel
 from . import bound
 from .budgets import budget_rows
-from .challenge import NOISE, Challenge
+from .challenge import NOISE, Challenge, Gain
 from .curvatures import curvatures
 from .rays import across_rays
 from .terms import Terms
@@ -51,7 +52,8 @@ class Case:
 
     @cached_property
     def sizes(self) -> Array:
-        return np.maximum(self.terms.sizes(self.c.x), np.abs(self.image))
+        sizes = self.terms.sizes(self.c.x)
+        return np.maximum(sizes, np.abs(self.image), out=sizes)
 
     @cached_property
     def lengths(self) -> Array:
@@ -90,14 +92,10 @@ class Case:
         terms, h = self.terms, self.terms.h
         if not (self.problem.C.constrained().any() or any(block.operator.width > 1 for block in self.problem.B)):
             return None
-        levels, least = terms.levels, 2 * terms.noise
-        most = np.where(terms.tiny, np.inf, _CANCELLATION * levels)
-        held = np.maximum(np.minimum(self.sizes, most), np.abs(self.image))
-        missed = h.outside(self.image, least + tol * np.where(levels > 0, held, self.sizes))
+        rows = tol, self.image, self.sizes, terms.levels, terms.tiny, terms.noise
+        missed = h.outside(self.image, _slack(*rows, self.sizes))
         if missed.any():  # a row without a constant may have lost all its summands
-            missed &= h.outside(
-                self.image, least + tol * np.where(levels > 0, held, np.maximum(self.sizes, self.floors))
-            )
+            missed &= h.outside(self.image, _slack(*rows, self.floors))
         return next((block.__str__ for block in h if missed[block.where].any()), None)
 
     def room(self) -> float:
@@ -183,23 +181,38 @@ class Case:
             return 0.0
         if not allowance:
             return np.inf
-        near = _NEAREST * np.maximum(self.sizes, self._floors_at(allowance)) + 1e-150
+        near = np.maximum(self.sizes, self._floors_at(allowance))
+        near *= _NEAREST
+        near += 1e-150
         lengths = np.maximum(np.abs(x), self.lengths)
         down, up = terms.h.stiffness(self.v, self.s, near, allowance)
         smooth = curvatures(terms, x, lengths, down, up)
         noise = NOISE**2 * self._forces + sum((EPS * H.diagonal * x) ** 2 for H in smooth)
         ridge = x.size * noise / allowance
-        maps = across_rays(terms, self.pivot)
-        for totals, falling, rising in budget_rows(terms, self.v, self.s, near, allowance):
-            maps, down, up = [*maps, totals], np.append(down, falling), np.append(up, rising)
-        challenge, work = Challenge(Stack(maps), down, up, ridge, smooth), self.work
-        if not challenge.can_factor(work) and terms.has_nearly_parallel_columns:
-            work *= _SUSPECT
-        gain = challenge.run(r, allowance, work)
+        parts = [
+            (M, down[rows], up[rows], self.pivot[rows])
+            for (rows, _, _), M in zip(terms.parts, across_rays(terms, self.pivot), strict=True)
+            if rows.start == 0 or down[rows].any() or up[rows].any()  # a linear term resists no move
+        ]
+        parts += [(*rows, np.zeros(rows[1].size)) for rows in budget_rows(terms, self.v, self.s, near, allowance)]
+        maps, *sides = zip(*parts, strict=True)
+        down, up, pivot = map(np.concatenate, sides)
+        gain = self._gain(Challenge(Stack(maps), down, up, ridge, smooth), allowance)
         # Doubling: scaling a cone or a norm meets no curvature, whatever the model says.
-        doubling = abs(dot(gain.change[: self.v.size], self.pivot))
+        doubling = abs(dot(gain.change, pivot))
         doubling += abs(dot(gain.remainder - ridge * gain.direction, x))
         return gain.amount + min(abs(dot(r, x)), doubling) + self._unopposed()
+
+    def _gain(self, challenge: Challenge, allowance: float) -> Gain:
+        """Nearly parallel columns are sought only where the work that they allow could change the outcome."""
+        r, work, more = self.r, self.work, _SUSPECT * self.work
+        if challenge.can_factor(work):
+            return challenge.run(r, allowance, work)
+        if challenge.can_factor(more):
+            return challenge.run(r, allowance, more if self.terms.has_nearly_parallel_columns else work)
+        gain = challenge.run(r, allowance, work)
+        is_suspect = gain.is_cut_short and self.terms.has_nearly_parallel_columns
+        return challenge.run(r, allowance, more) if is_suspect else gain
 
     def _floors_at(self, allowance: float) -> Array:
         """The floors, where no unknown of a cone is shorter than the move that its slopes price at the allowance.
@@ -218,3 +231,13 @@ class Case:
             return 0.0
         lengths = self.terms.binding_lengths(self.sizes >= _NEAREST * self.terms.levels)
         return largest((self.r * np.where(lengths < np.inf, lengths, self.lengths))[loose])
+
+
+@kernel
+def _slack(tol: float, image: Array, sizes: Array, levels: Array, tiny: Mask, noise: Array, floors: Array) -> Array:
+    """By how much each row may miss its domain. The floors hold for the rows without a constant."""
+    out = np.empty(image.size)
+    for i in range(image.size):
+        held = max(sizes[i] if tiny[i] else min(sizes[i], _CANCELLATION * levels[i]), abs(image[i]))
+        out[i] = 2 * noise[i] + tol * (held if levels[i] > 0 else max(sizes[i], floors[i]))
+    return out

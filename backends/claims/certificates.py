@@ -7,18 +7,18 @@ nothing, such as a redundant equality, lends no credit to a tiny part. No test d
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...operators.arrays import Array
+from ...operators.arrays import Array, Mask
 from ...operators.fields import Gradient
 from ...operators.functions import Blocks
 from ...operators.inclusion import Candidate, Inclusion
 from ...operators.linear import Diagonal, Stack
 from ...operators.linear.lengths import carried_sizes
 from ...operators.vectors import dot, largest
+from ...runtime.caching import cached_property
 from .challenge import NOISE, Challenge, Gain
 from .terms import Terms
 from .units import units
@@ -117,22 +117,37 @@ def infeasibility(problem: Inclusion, y: Array) -> Candidate | None:
     return _search(y, C, attempt)
 
 
+class _Rays:
+    """All but B as one function h of one map M, with what every trial of a ray needs."""
+
+    def __init__(self, problem: Inclusion) -> None:
+        self.M, self.h, n = problem.A, problem.C, problem.size
+        if isinstance(problem.F, Gradient):
+            K, smooth = problem.F.terms()
+            self.M, self.h = Stack([self.M, K]), self.h.joined(smooth)
+        norms = np.sqrt(self.M.squares(np.ones(n)))
+        self.row_norms = np.where(norms > 0, norms, np.inf)
+        self._own, self._squares = problem.B.parts(np.zeros(n)), self.h.parts(np.zeros(self.h.size)) ** 2
+
+    def costs(self, moving: Mask | bool) -> Array:
+        """The size of each unknown's slope, through its own function and the rows that move."""
+        return self._own + np.sqrt(self.M.squares_adjoint(self._squares * moving))
+
+    @cached_property
+    def prices(self) -> Array:
+        """What the rows pass on to each unknown from the costs of the others."""
+        return carried_sizes(self.M.T, self.costs(True))
+
+
 def descent_ray(problem: Inclusion, d: Array) -> Candidate | None:
     """A direction near d that keeps every constraint, and along which the objective falls linearly."""
     F, B, n = problem.F, problem.B, problem.size
     if not problem.is_optimization or not (F is None or isinstance(F, Gradient)):
         return None
-    M, h = problem.A, problem.C
-    if F is not None:
-        K, smooth = F.terms()
-        M, h = Stack([M, K]), h.joined(smooth)
-
-    row_norms = np.sqrt(M.squares(np.ones(n)))
-
-    @cache
-    def prices() -> Array:
-        """What the rows pass on to each unknown from the costs of the others."""
-        return carried_sizes(M.T, B.parts(np.zeros(n)) + np.sqrt(M.squares_adjoint(h.parts(np.zeros(h.size)) ** 2)))
+    if "rays" not in problem.notes:
+        problem.notes["rays"] = _Rays(problem)
+    rays: _Rays = problem.notes["rays"]
+    M, h = rays.M, rays.h
 
     def attempt(d: Array) -> _Trial | None:
         d, slope = B.recession(d)
@@ -141,11 +156,10 @@ def descent_ray(problem: Inclusion, d: Array) -> Candidate | None:
         near, more = h.recession(image := M @ d)
         if not (total := slope + more) < 0:
             return None
-        costs = B.parts(np.zeros(n)) + np.sqrt(M.squares_adjoint(h.parts(np.zeros(h.size)) ** 2 * (near != 0)))
-        costs = np.where(costs > 0, costs, prices())
-        margin = -total / (abs(slope) + abs(more) + dot(np.abs(d), costs))
+        costs = rays.costs(near != 0)
+        margin = -total / (abs(slope) + abs(more) + dot(np.abs(d), np.where(costs > 0, costs, rays.prices)))
         sizes = np.concatenate([h.spread(np.abs(near)), B.spread(np.abs(d))])
-        overall = largest((image - near) / np.where(row_norms > 0, row_norms, np.inf)) / largest(d)
+        overall = largest((image - near) / rays.row_norms) / largest(d)
         zeros = np.zeros(problem.C.size)
         ray = Candidate(d, np.zeros(n), zeros, zeros, ray=True)
         return _Trial(ray, d, Stack([Diagonal(h.size), M.T]), sizes, image - near, overall, margin)

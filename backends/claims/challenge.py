@@ -17,8 +17,9 @@ import numpy as np
 from ...operators.arrays import Array, Matrix
 from ...operators.linear import Diagonal, LinearMap, Selection, Stack, dense
 from ...operators.systems.normal_matrix import gram, orthogonal_inverse, regularised_inverse
-from ...operators.vectors import EPS, dot
+from ...operators.vectors import EPS, dot, mix, mix3
 from ...runtime.caching import cached_property
+from ...runtime.jit import kernel
 
 NOISE = 30 * EPS
 """The rounding in a sum of many terms, relative to their root sum of squares."""
@@ -57,6 +58,8 @@ class Gain(NamedTuple):
     """That of each row's dual."""
     remainder: Array
     """What is left of r after that change."""
+    is_cut_short: bool = False
+    """Whether more work might have found more."""
 
 
 @dataclass
@@ -80,39 +83,28 @@ class Challenge:
             previous, energy = energy, dot(slope, scaled)
             if not energy > 0 or (d.any() and energy <= _SETTLED * limit * flatness):
                 break
-            direction = max(dot(slope - before, scaled) / previous, 0.0) * direction - scaled
+            mix(direction, max((energy - dot(before, scaled)) / previous, 0.0), direction, -1.0, scaled)
             if not dot(slope, direction) < 0:
                 direction = -scaled
             moved, turned = M @ direction, self._bent(direction)
-            length = self._search(dot(r + bent, direction), max(dot(turned, direction), 0.0), image, moved)
+            bend = max(dot(turned, direction), 0.0)
+            length = _line_minimum(dot(r, direction) + dot(bent, direction), bend, image, moved, self.down, self.up)
             if not np.isfinite(length):
                 return Gain(np.inf, direction, change, slope)
-            d, image, bent = d + length * direction, image + length * moved, bent + length * turned
-            weights = np.where(image > 0, self.up, np.where(image < 0, self.down, weights))
-            change, before = weights * image, slope
-            slope, amount = r + bent + M.T @ change, -dot(r + bent / 2, d) - dot(change, image) / 2
+            mix(d, 1.0, d, length, direction)
+            mix(bent, 1.0, bent, length, turned)
+            _advance(length, moved, self.down, self.up, image, weights, change)
+            before, slope = slope, M.T @ change
+            mix3(slope, 1.0, slope, 1.0, r, 1.0, bent)
+            amount = -dot(r, d) - (dot(bent, d) + dot(change, image)) / 2
             if amount > limit:
                 break
+        else:
+            return Gain(max(amount, 0.0), d, change, slope, True)
         return Gain(max(amount, 0.0), d, change, slope)
 
     def _bent(self, d: Array) -> Array:
         return sum((H.times(d) for H in self.curvatures), self.ridge * d)
-
-    def _search(self, slope: float, bend: float, image: Array, moved: Array) -> float:
-        """The minimiser along a line, whose derivative is piecewise linear and rises."""
-        low, high, t, rising = 0.0, np.inf, 0.0, np.where(image == 0, moved, image) > 0
-        for _ in range(_SEARCH_STEPS):
-            weighted = np.where(rising, self.up, self.down) * moved
-            second = bend + dot(weighted, moved)
-            first = slope + dot(weighted, image) + t * second
-            low, high = (t, high) if first < 0 else (low, t)
-            t = t - first / second if second > 0 else np.inf
-            if not low <= t <= high:
-                t = (low + high) / 2
-            elif not t < np.inf or np.array_equal(rising, image + t * moved > 0):
-                break
-            rising = image + t * moved > 0
-        return t
 
     @cached_property
     def _parts(self) -> list[tuple[slice, LinearMap]]:
@@ -154,7 +146,7 @@ class Challenge:
             nonlocal factored, left
             if factored is None or (left and not np.array_equal(weights, factored[0])):
                 left -= 1
-                factored = weights, *self._inverse(steady, matrices, weights)
+                factored = weights.copy(), *self._inverse(steady, matrices, weights)
             return factored[1](slope), factored[2] if np.array_equal(weights, factored[0]) else _UNFACTORED
 
         return precondition, _NEWTON_STEPS
@@ -171,3 +163,35 @@ class Challenge:
             return solve, flatness
         stacked = np.vstack([dense(M) * np.sqrt(weights[rows])[:, None] for rows, M in matrices])
         return (orthogonal_inverse(stacked, rest) if np.isfinite(stacked.sum() + rest.sum()) else solve), flatness
+
+
+@kernel
+def _line_minimum(slope: float, bend: float, image: Array, moved: Array, down: Array, up: Array) -> float:
+    """The minimiser along a line, whose derivative is piecewise linear and rises."""
+    low, high, t, before, is_newton = 0.0, np.inf, 0.0, 0.0, False
+    for _ in range(_SEARCH_STEPS):
+        first, second, turned = slope, bend, 0
+        for i in range(image.size):
+            rises = (moved[i] if t == 0 and image[i] == 0 else image[i] + t * moved[i]) > 0
+            rose = (moved[i] if before == 0 and image[i] == 0 else image[i] + before * moved[i]) > 0
+            weighted = (up[i] if rises else down[i]) * moved[i]
+            first, second, turned = first + weighted * image[i], second + weighted * moved[i], turned + (rises != rose)
+        if is_newton and not turned:  # the step stayed on its piece, so it was exact
+            break
+        first += t * second
+        low, high = (t, high) if first < 0 else (low, t)
+        before, t = t, t - first / second if second > 0 else np.inf
+        if not (is_newton := low <= t <= high):
+            t = (low + high) / 2
+        elif not t < np.inf:
+            break
+    return t
+
+
+@kernel
+def _advance(length: float, moved: Array, down: Array, up: Array, image: Array, weights: Array, change: Array) -> None:
+    """Move the rows, give each the weight of its side, and write the change of its dual."""
+    for i in range(image.size):
+        image[i] += length * moved[i]
+        weights[i] = up[i] if image[i] > 0 else down[i] if image[i] < 0 else weights[i]
+        change[i] = weights[i] * image[i]

@@ -5,7 +5,7 @@ import numpy as np
 from ...operators.arrays import Array
 from ...operators.functions import Cone, Eigenvalues, Monotone, Moved, Tilted
 from ...operators.functions.norms import Homogeneous
-from ...operators.linear import Dense, Diagonal, LinearMap, dense
+from ...operators.linear import Dense, LinearMap, dense
 from .terms import Terms
 
 _FARTHEST = 1e6
@@ -37,4 +37,4 @@ def across_rays(terms: Terms, pivot: Array) -> list[LinearMap]:
             groups = groups - (1 - 1 / _FARTHEST) * rays @ (rays.mT @ groups)
             matrix[block.where] = groups.reshape(-1, M.shape[1])
         parts.append(Dense(matrix))
-    return parts or [Diagonal(0)]
+    return parts

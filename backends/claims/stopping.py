@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.arrays import Array
+from ...operators.functions import Blocks
 from ...operators.inclusion import Candidate, Inclusion
 from ...operators.vectors import EPS, dot, largest, norm, probe
 from .units import noise_level, quantile, units
@@ -125,11 +126,13 @@ class StoppingTest:
         return Verdict(self._relative(errors, objective), absolute, objective)
 
     def _by_constraints(self, rows: Array) -> Array:
-        return np.sqrt(self.problem.C.pooled(rows * rows)[self.hard]) if self.hard_norms.size else self.hard_norms
+        if not self.hard_norms.size:
+            return self.hard_norms
+        sizes = _pooled(self.problem.C, np.abs(rows))
+        return sizes if self.hard_norms.size == sizes.size else sizes[self.hard]
 
     def _by_groups(self, sizes: Array) -> Array:
-        B = self.problem.B
-        return np.sqrt(B.pooled(sizes * sizes)) if any(block.operator.width > 1 for block in B) else sizes
+        return _pooled(self.problem.B, sizes)
 
     def _sensitivity(self, x: Array, Fx: Array) -> float:
         """How much F changes for each relative change of x: the size of the parts inside it, such as A x and b."""
@@ -183,6 +186,10 @@ class StoppingTest:
         cancelling = sizes.gap + x_floor * dual_floor
         size = max(min(abs(objective), abs(objective - self.problem.offset)), allowance * cancelling)
         return Residuals(primal, dual, errors.gap / size if size > 0 else np.inf)
+
+
+def _pooled(h: Blocks, sizes: Array) -> Array:
+    return np.sqrt(h.pooled(sizes * sizes)) if any(block.operator.width > 1 for block in h) else sizes
 
 
 def _ratio(errors: Array, sizes: Array, floor: Array | float) -> Array:

@@ -56,8 +56,10 @@ class Terms:
     def tiny(self) -> Mask:
         """The constants that may be the rounding error of a zero: tiny beside the others, and as they were written."""
         levels, factors = self._all_levels, self.problem.notes.get(FACTORS, np.empty(0))
-        written = levels / np.pad(factors, (0, levels.size - factors.size), constant_values=1.0)
-        return (levels > 0) & (levels <= noise_level(units(self.problem).places)) & (written <= _TINY)
+        tiny = (levels > 0) & (levels <= noise_level(units(self.problem).places))
+        if tiny.any():
+            tiny &= levels / np.pad(factors, (0, levels.size - factors.size), constant_values=1.0) <= _TINY
+        return tiny
 
     @cached_property
     def _all_levels(self) -> Array:
@@ -66,9 +68,10 @@ class Terms:
     @cached_property
     def _constants(self) -> tuple[Array, Array]:
         levels, tiny = self._all_levels, self.tiny
-        if tiny.any():
-            beside = carried_sizes(self.map, levels * ~tiny)
-            tiny = tiny & ((levels <= _NOISE * beside) | (self.sizes(np.ones(self.problem.size)) == 0))
+        if not tiny.any():
+            return levels, np.zeros(levels.size)
+        beside = carried_sizes(self.map, levels * ~tiny)
+        tiny = tiny & ((levels <= _NOISE * beside) | (self.sizes(np.ones(self.problem.size)) == 0))
         return levels * ~tiny, levels * tiny
 
     @property
@@ -115,7 +118,8 @@ class Terms:
 
     def sizes(self, x: Array) -> Array:
         """The size of the summands in each row of M x."""
-        return np.sqrt(self.map.squares(x * x))
+        squares = self.map.squares(x * x)
+        return np.sqrt(squares, out=squares)
 
     def binding_lengths(self, matters: Mask) -> Array:
         """The lengths that the constants give. A limit that the origin keeps counts only if it `matters`."""
@@ -133,6 +137,6 @@ class Terms:
 
         It stands in for an unknown's size where that vanishes.
         """
-        scales = np.where(self.levels > 0, np.maximum(self.levels, sizes), 0.0)
+        scales = np.maximum(self.levels, sizes, out=np.zeros(sizes.size), where=self.levels > 0)
         lengths = carried_lengths(self.map, scales, lambda known: self.h.implied(np.maximum(known, sizes)))
         return np.minimum(lengths, longest)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...runtime.caching import cached_property
-from ...runtime.jit import exact_kernel
+from ...runtime.jit import exact_kernel, kernel
 from ...runtime.threads import CHUNK, over_range
 from ..arrays import Array, Indices, Mask, Numbers
 from ..vectors import dot
@@ -318,15 +318,11 @@ class Separable(Function):
         bend = self.each(self.q)
         if self.is_quadratic:
             return bend, bend
-
-        def obstacle(distance: Numbers) -> Array:
-            return allowance / np.maximum(distance, near) ** 2
-
-        hardest, spare = allowance / near**2, s - self.gradient(v)
-        down, up = obstacle(v - self.limits[0]), obstacle(self.limits[1] - v)
+        spare, (lower, upper) = s - self.gradient(v), self.limits
+        down, up = _held(v - lower, near, allowance), _held(upper - v, near, allowance)
         if self.has_kink:
             past = v - self.corner
-            corner = np.minimum(obstacle(np.abs(past)), (self.right - self.left) ** 2 / allowance)
+            corner = np.minimum(_held(np.abs(past), near, allowance), (self.right - self.left) ** 2 / allowance)
             down, up = down + corner * (past > 0), up + corner * (past < 0)
             below, above = np.where(past > 0, self.right, self.left), np.where(past < 0, self.left, self.right)
             rooms = spare - below, above - spare
@@ -334,12 +330,10 @@ class Separable(Function):
             rooms = spare, -spare
         if self.phi is not None:
             bend, past = np.fmin(self.second(v), np.inf), v + self.shift / self.scale
-            middle = obstacle(np.abs(past)) * (bend == 0)  # a function that is straight here bends around zero
+            middle = _held(np.abs(past), near, allowance) * (bend == 0)  # a straight function bends around zero
             down, up = down + middle * (past > 0), up + middle * (past < 0)
-            bend = np.where(np.isfinite(bend), bend, hardest)
-        # Where s is inside an interval of slopes, it may change by the room that is left on either side.
-        falling, rising = (np.fmin(np.maximum(room, 0.0) ** 2 / allowance, hardest) for room in rooms)
-        return bend + down + falling, bend + up + rising
+            bend = np.where(np.isfinite(bend), bend, allowance / near**2)
+        return _with_room(down, bend, rooms[0], near, allowance), _with_room(up, bend, rooms[1], near, allowance)
 
     def conjugate(self, y: Array) -> float:
         y = y - self.c
@@ -353,6 +347,23 @@ class Separable(Function):
 
     def pivot(self, v: Array) -> Array:
         return np.zeros(self.size)
+
+
+@kernel
+def _held(distances: Array, near: Array, allowance: float) -> Array:
+    """The curvatures of obstacles at these distances, which are overwritten."""
+    for i in range(near.size):
+        distances[i] = allowance / max(distances[i], near[i]) ** 2
+    return distances
+
+
+@kernel
+def _with_room(obstacles: Array, bend: Array, room: Array, near: Array, allowance: float) -> Array:
+    """Add the bend, and that of a slope inside an interval of slopes, which may change by the room that is left."""
+    for i in range(near.size):
+        hardest, yielding = allowance / near[i] ** 2, (0.0 if room[i] < 0 else room[i]) ** 2 / allowance
+        obstacles[i] += bend[i] + (yielding if yielding < hardest else hardest)
+    return obstacles
 
 
 def _has_inf(b: Numbers) -> bool:

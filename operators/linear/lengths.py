@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...runtime.jit import kernel
 from ..arrays import Array
 from .base import LinearMap
 
@@ -22,14 +23,12 @@ def carried_lengths(M: LinearMap, scales: Array, implied: Callable[[Array], Arra
     A scale of zero stands for none. Where nothing else reaches, rows get the scales that are `implied` by the
     others'. The lengths follow any change of units, and no huge scale can raise them.
     """
-    lengths, given = np.full(M.shape[1], np.inf), scales
+    lengths, squares, given = np.full(M.shape[1], np.inf), np.zeros(M.shape[1]), scales
     for _ in range(_HOPS):
         for _ in range(_HOPS):
-            found = M.squares_adjoint(np.where(scales > _LEAST, scales, np.inf) ** -2.0) ** -0.5
-            if not (shorter := found < lengths / _SHORTER).any():
+            if not _shorten(lengths, M.squares_adjoint(_inverse_squares(scales)), squares):
                 break
-            lengths[shorter] = found[shorter]
-            scales = np.sqrt(M.squares(np.where(lengths < np.inf, lengths, 0.0) ** 2))
+            scales = np.sqrt(M.squares(squares))
         if implied is None or np.isfinite(lengths).all():
             break
         known = np.maximum(scales, given)
@@ -37,6 +36,25 @@ def carried_lengths(M: LinearMap, scales: Array, implied: Callable[[Array], Arra
         if not scales.any():
             break
     return lengths
+
+
+@kernel
+def _inverse_squares(scales: Array) -> Array:
+    out = np.empty(scales.size)
+    for i in range(scales.size):
+        out[i] = 1 / (scales[i] * scales[i]) if scales[i] > _LEAST else 0.0
+    return out
+
+
+@kernel
+def _shorten(lengths: Array, inverse_squares: Array, squares: Array) -> bool:
+    """Take the new lengths that are much shorter, note their squares, and say whether there were any."""
+    count = 0
+    for j in range(lengths.size):
+        found = 1 / np.sqrt(inverse_squares[j])
+        if found * _SHORTER < lengths[j]:
+            lengths[j], squares[j], count = found, found * found, count + 1
+    return count > 0
 
 
 def carried_sizes(M: LinearMap, scales: Array) -> Array:

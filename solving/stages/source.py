@@ -93,6 +93,8 @@ class ModelSource(Source):
         self.has_objective = not feasibility
         self._basis = framing.basis if framing else None
         self._search = framing or Framing(canonical.size)
+        self._latest: tuple[Form, Candidate, Point] | None = None
+        """The audit and the report ask for the point of the same candidate."""
 
     def _assignment(self, form: Form) -> Assignment:
         return self.canonical.assignment(form, self.feasibility, self.framing)
@@ -107,8 +109,10 @@ class ModelSource(Source):
         return self.canonical.start(self._assignment(form), self.point)
 
     def point_at(self, form: Form, candidate: Candidate) -> Point:
-        with np.errstate(all="ignore"):
-            return self.canonical.point(self._assignment(form), candidate)
+        if self._latest is None or self._latest[1] is not candidate or self._latest[0] != form:
+            with np.errstate(all="ignore"):
+                self._latest = form, candidate, self.canonical.point(self._assignment(form), candidate)
+        return self._latest[2]
 
     def accept(self, form: Form, candidate: Candidate) -> Array:
         self.point = self.point_at(form, candidate)
