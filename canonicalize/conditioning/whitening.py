@@ -42,9 +42,9 @@ def whitened(rows: Rows, own: int, work: float, eager: bool) -> Basis | None:
     """A better basis for the fullest of the first `own` columns, as many as `work` pays for; None if none is needed."""
     if not 0 < rows.map.entries <= _LARGEST or (not eager and rows.map.entries > work / 100):
         return None
-    M = sp.csr_array(rows.map.matrix(), copy=True)
-    M.eliminate_zeros()
-    M = sp.csc_array(M[np.diff(M.indptr) > 1])[:, :own]
+    whole = sp.csr_array(rows.map.matrix(), copy=True)
+    whole.eliminate_zeros()
+    M = sp.csc_array(whole[np.diff(whole.indptr) > 1])[:, :own]
     counts, m = np.diff(M.indptr), M.shape[0]
     counts = counts + m * np.isin(np.arange(own), nearly_parallel(Sparse(M))) * (counts > 1)
     most = int(min(np.sqrt(work * (_EAGER if eager else 1) / max(m, 1)), _LARGEST / max(m, 1), _MOST_COLUMNS))
@@ -57,10 +57,19 @@ def whitened(rows: Rows, own: int, work: float, eager: bool) -> Basis | None:
     A = A[np.count_nonzero(A, axis=1) > 1]
     if not A.size:
         return None
+    found = _basis(columns, *_evened(A), _NEARLY if eager else _CLEARLY)
+    if found is None and eager and whole.shape[0] * columns.size <= _LARGEST:
+        A = _in_units_of_constants(rows, whole[:, columns].toarray())
+        found = _basis(columns, A, np.ones(columns.size), _CLEARLY)
+    return found
+
+
+def _evened(A: Array) -> tuple[Array, Array]:
+    """The matrix without any units, which would pass for dependence; and the factors of its columns."""
     logs, there = np.log(np.abs(A), where=A != 0, out=np.zeros(A.shape)), (A != 0) * 1.0
-    across, down, shifts = there.sum(axis=1), np.maximum(there.sum(axis=0), 1), np.zeros(columns.size)
+    across, down, shifts = there.sum(axis=1), np.maximum(there.sum(axis=0), 1), np.zeros(A.shape[1])
     row_logs, column_logs = logs.sum(axis=1), logs.sum(axis=0)
-    for _ in range(_GEOMETRIC_PASSES):  # this undoes any units, which would pass for dependence
+    for _ in range(_GEOMETRIC_PASSES):
         row_shifts = -(row_logs + there @ shifts) / across
         shifts = -(column_logs + row_shifts @ there) / down
     A, scale = A * np.exp(row_shifts)[:, None] * np.exp(shifts), np.exp(shifts)
@@ -69,8 +78,20 @@ def whitened(rows: Rows, own: int, work: float, eager: bool) -> Basis | None:
         norms[norms == 0] = 1.0
         A, scale = A / norms, scale / norms
         A /= np.linalg.norm(A, axis=1)[:, None]
-    T, sine = whitening(A)
-    if sine > (_NEARLY if eager else _CLEARLY):
+    return A, scale
+
+
+def _in_units_of_constants(rows: Rows, A: Array) -> Array:
+    """Each row over its constant. The entries cannot tell that 1e-7 x ≤ 1 barely sets x apart, but the constant can."""
+    sizes = np.where(rows.levels > 0, rows.levels, rows.sizes(np.where(rows.lengths < np.inf, rows.lengths, 0.0)))
+    telling = (sizes > 0) & (np.count_nonzero(A, axis=1) > (rows.levels == 0))
+    return A[telling] / sizes[telling, None]
+
+
+def _basis(columns: Indices, A: Array, scale: Array, nearly: float) -> Basis | None:
+    """That for columns which were multiplied by `scale` to give A, if their least sine is below `nearly`."""
+    T, sine = whitening(A) if A.any() else (np.eye(columns.size), 1.0)
+    if sine > nearly:
         return None
     mixed = np.flatnonzero((np.count_nonzero(T, axis=0) > 1) | (np.count_nonzero(T, axis=1) > 1))
     return Basis(columns[mixed], (scale[:, None] * T / scale)[np.ix_(mixed, mixed)], sine)
