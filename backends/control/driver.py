@@ -20,6 +20,7 @@ from ..claims.stopping import UNKNOWN, Residuals, StoppingTest, Verdict
 from ..claims.terms import Terms
 from .backend import Backend, Interim, Start
 from .counting import counted
+from .drift import Drift
 from .trail import Trail
 
 _FIRST_CHECK, _LONGEST_STRIDE = 10, 250
@@ -63,6 +64,8 @@ class Outcome:
     bound: float = -np.inf
     """The best lower bound that an audit has proven."""
     trail: Trail = field(default_factory=Trail)
+    drift: tuple[Candidate, Candidate] | None = None
+    """The ends of a stretch of Newton steps whose gains did not end."""
     latest: Candidate | None = None
     """The candidate that was tested last, which may be a ray."""
     work: float = 0.0
@@ -114,6 +117,7 @@ class _Run:
         self.each = 1e5 + 2 * problem.A.cost + problem.B.cost + problem.C.cost + (problem.F.cost if problem.F else 0.0)
         self.errors: list[tuple[int, float]] = []
         self.patience, self.next_doubt = Patience(method.every_step), 0
+        self.drift = Drift(driver.tol)
         self.previous: Candidate | None = None
         self.watched = driver.every_step or method.epsilon is not None
 
@@ -134,7 +138,7 @@ class _Run:
                 due = k + self._stride(k)
             if status:
                 break
-        outcome.status = status or "numerical_error"
+        outcome.status, outcome.drift = status or "numerical_error", self.drift.ends
         if outcome.status == "numerical_error" and self.patience.is_confirmed:
             outcome.status = self._accept_zero()
 
@@ -156,9 +160,9 @@ class _Run:
             return "numerical_error"
         self.outcome.latest = simple
         self.outcome.trail.see(k, simple, verdict)
-        if self.method.every_step:
-            self.outcome.trail.see_newton_step(k, simple, verdict, driver.tol)
         verdict, status = self._judge(simple, verdict, k)
+        if self.method.every_step:
+            self.drift.see(k, simple, verdict)
         record = Record(
             driver.iterations,
             driver.clock.elapsed(),
@@ -263,7 +267,7 @@ class _Run:
     def _runs_away(self, x: Array, k: int, remaining: float) -> bool:
         """Whether the point has grown far since it looked nearly optimal, and comes no nearer a solution."""
         marks = self.outcome.trail.marks
-        if self.outcome.trail.leads_nowhere and not self.patience.is_waiting:
+        if self.drift.leads_nowhere and not self.patience.is_waiting:
             return True
         if k < _LONG_RUN or not marks or remaining < _HOPELESS * k or self.method.epsilon is not None:
             return False

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...backends.control.drift import NEAR
 from ...backends.control.driver import Outcome
 from ...canonicalize.model import listing
 from ...operators.form import Form
@@ -13,22 +14,20 @@ _SINCE_FIRST, _LATELY = 100.0, 1.2
 """A point runs away if it has grown by the first since it looked nearly optimal, or by the second of late."""
 _FADED = 1e-6
 """An exponential falls to this share of itself while its argument grows only a little."""
-_NEAR = 30.0
-"""A run that came within this many times the tolerance was not running away."""
 _AMONG = 0.1
 """Whatever has moved by this share of the largest move is named."""
 
 
 def runaway(source: Source, form: Form, outcome: Outcome, tol: float) -> str | None:
     """A sentence on what grows without end, if the run gives a sign that there is no solution."""
-    if (drift := outcome.trail.drift) is not None and (sign := _growth(source, form, *drift, _SINCE_FIRST)):
+    if outcome.drift is not None and (sign := _growth(source, form, *outcome.drift, _SINCE_FIRST)):
         return sign
     late = outcome.point if outcome.latest is None or outcome.latest.ray else outcome.latest
     if not outcome.trail.marks or late is None:
         return None
     first, recent = outcome.trail.early, outcome.trail.recent
     fades = abs(outcome.objective) < _FADED * abs(outcome.trail.marks[0].value)
-    if outcome.error <= _NEAR * tol and not (fades or (outcome.finding and outcome.finding.fault)):
+    if outcome.error <= NEAR * tol and not (fades or (outcome.finding and outcome.finding.fault)):
         return None
     since_first = _growth(source, form, first, late, _LATELY if fades else _SINCE_FIRST)
     return since_first or _growth(source, form, recent, late, _LATELY)

@@ -26,6 +26,8 @@ class Source(ABC):
 
     has_objective = True
     """False where the objective has been left out."""
+    is_fitted = False
+    """Whether its units or cones have been fitted to an earlier point, so that a far solution is within reach."""
 
     @abstractmethod
     def inclusion(self, form: Form) -> Inclusion: ...
@@ -91,6 +93,7 @@ class ModelSource(Source):
     ) -> None:
         self.canonical, self.point, self.feasibility, self.framing = canonical, point, feasibility, framing
         self.has_objective = not feasibility
+        self.is_fitted = framing is not None and (bool(framing.cones) or framing.iterate is not None)
         self._basis = framing.basis if framing else None
         self._search = framing or Framing(canonical.size)
         self._latest: tuple[Form, Candidate, Point] | None = None
