@@ -135,6 +135,8 @@ class Run:
             attempt, is_dire = self.attempts[-1], status == "numerical_error" or stage.method.form.conic
             if is_dire and (sign := runaway(source, attempt.form, attempt.outcome, self.settings.tol)):
                 self._runaways += [sign] * (2 if attempt.outcome.drift else 1)  # a steady drift is the surer sign
+            if stage.has_reserve and attempt.outcome.error <= self.settings.tol:
+                continue  # only rounding has stopped it, so the coordinates are not to blame
             if (len(self._runaways) < _RUNAWAYS or not source.is_fitted) and self._reframe(attempt, is_dire):
                 return "reframed"
             if is_dire and not (self._is_named or self._probed) and (alone := source.constraints_alone()) is not None:
