@@ -27,7 +27,7 @@ def as_expression(item: Any) -> Expression:
         return item
     x = as_operand(item)
     if not x.is_plain:
-        raise ComplexError(f"{x} is complex, where something real is needed. Take its rv.real, rv.imag or rv.abs.")
+        raise ComplexError(x, "is complex, where something real is needed. Take its rv.real, rv.imag or rv.abs.")
     return x
 
 

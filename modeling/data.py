@@ -24,11 +24,16 @@ class GatherError(TypeError):
 
 
 class ComplexError(ValueError):
-    """Raised where something real is needed."""
+    """Raised where something real is needed. Most are caught at once, so the message is joined only when it is read."""
+
+    def __str__(self) -> str:
+        return " ".join(map(str, self.args))
 
 
 def rounding_of(data: Any) -> float:
     """The relative rounding error of the type in which the data came."""
+    if type(data) is np.ndarray and data.dtype.char in "dD":
+        return EPS
     types = getattr(data, "dtypes", [getattr(data, "dtype", None)])
     floats = [t for t in np.atleast_1d(types) if isinstance(t, np.dtype) and t.kind in "fc"]
     return max([EPS, *(float(np.finfo(t).eps) for t in floats)])

@@ -225,7 +225,7 @@ class Named(Leaf):
 
     def project(self, val: Any) -> Any:
         """The value made to fit the attributes. It is the nearest that does, unless they are of several kinds."""
-        value = as_array(dense(val) if sp.issparse(val) else val, f"The value of {self.name()}", real=False)
+        value = as_array(val, f"The value of {self.name()}", real=False)
         value = np.broadcast_to(value if self.is_complex() else value.real, self.shape)
         if self.packing is not None and self.packing.hermitian:
             value = (value + value.conj().mT) / 2

@@ -211,6 +211,11 @@ class _Power(Elementwise, Summable):
         return t, [PowCone3D(x, 1.0, t, p) if self.sense < 0 else PowCone3D(t, x, 1.0, 1 / (1 - p))]
 
 
+def _squared(x: Expression) -> Expression:
+    whole = getattr(x, "squared", None)
+    return _Power(x, 2.0, scalar.AbsPower) if whole is None else Alias(Call("square", (x,)), whole())
+
+
 def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> Expression:
     """xᵖ. As in CVXPY, the domain is x ≥ 0 unless p is 0 or a power of two.
 
@@ -218,6 +223,8 @@ def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> 
     to a fraction. With `approx=False` every even power is defined for all x, as in CVXPY.
     """
     x = as_expression(x)
+    if type(p) in (int, float) and p == 2 and unwrap_kink(x) is None:  # loops write many of these
+        return _squared(x)
     if isinstance(x, Constant) and isinstance(p, Expression) and not p.constant:
         return x.value**p
     if isinstance(p, Expression) and not isinstance(p, Constant):
@@ -242,8 +249,7 @@ def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> 
             body = _Power(inner, p, scalar.AbsPower if kink.name == "abs" else scalar.PosPower)
             return Alias(Call("power", (x, p)), body)
         if isinstance(p, float) and (np.log2(p).is_integer() or (not approx and p % 2 == 0)):
-            whole = getattr(x, "squared", None) if p == 2 else None
-            return _Power(x, p, scalar.AbsPower) if whole is None else Alias(Call("square", (x,)), whole())
+            return _squared(x) if p == 2 else _Power(x, p, scalar.AbsPower)
         return _Power(x, p, scalar.PosPower, restricted=True)
     if np.all(p < 0) or np.all((p > 0) & (p < 1)):
         return _Power(x, p, scalar.LowPower)
