@@ -8,11 +8,13 @@ import numpy as np
 
 from ..runtime.caching import cached_property
 from ..runtime.console import printable
+from ..runtime.memory import memory_budget
 from .arrays import Array
-from .fields import AffineField, CallableField, Field, summands
+from .fields import AffineField, CallableField, Field, Gradient, summands
 from .functions import Block, Blocks, Function, Monotone, Resolvent, Separable
 from .functions.custom import checked
 from .linear import Dense, Diagonal, LinearMap, Stack, as_map, scaled
+from .linear.written import written_bytes
 from .subspace import ProjectedSubspace, Subspace
 from .systems.monotonicity import strong_monotonicity
 
@@ -118,9 +120,14 @@ class Inclusion:
 
     @property
     def maps(self) -> list[LinearMap]:
-        """A, and the maps inside F."""
-        inside = (getattr(field, "K", None) or getattr(field, "M", None) for field in summands(self.F))
-        return [self.A, *(map for map in inside if map is not None)]
+        """A, and the maps inside F that a factorization writes out."""
+        found = [self.A]
+        for field in summands(self.F):
+            if isinstance(field, AffineField):
+                found += field.separated[0]
+            elif isinstance(field, Gradient):
+                found.append(field.K)
+        return found
 
     def objective(self, x: Array) -> float:
         """The function that it minimises, without the offset. Each term is taken at the nearest point of its domain."""
@@ -188,6 +195,11 @@ class Inclusion:
 def map_entries(problem: Inclusion) -> float:
     """The nonzeros of all its maps, written out."""
     return sum(map.entries for map in problem.maps)
+
+
+def fits_written(problem: Inclusion) -> bool:
+    """Whether there is memory for that."""
+    return sum(map(written_bytes, problem.maps)) <= memory_budget()
 
 
 def _matrix(data: Any, name: str) -> LinearMap:

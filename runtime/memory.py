@@ -1,20 +1,17 @@
 """How much memory one step of a solve may take."""
 
 import math
-import os
 import sys
+from functools import cache
 
 from .container import memory_quota
 
-# What a machine that does not tell is taken to have.
-_USUAL_BYTES = 12e9
 
-
+@cache
 def _installed() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        return _USUAL_BYTES
+    import psutil
+
+    return psutil.virtual_memory().total
 
 
 def _process_limit() -> float:

@@ -14,7 +14,7 @@ from ...operators.fields import Gradient
 from ...operators.functions import Separable
 from ...operators.functions.calculus import unmoved
 from ...operators.functions.spectral import MatrixFunction
-from ...operators.inclusion import Inclusion, map_entries
+from ...operators.inclusion import Inclusion, fits_written, map_entries
 from ...operators.systems.least_squares import USUAL
 from ...operators.systems.prices import BLOCKED, CALL
 from ..methods.douglas_rachford.douglas_rachford import is_pair
@@ -47,6 +47,8 @@ _FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 150, 100, 20
 _PROXIMAL_STEPS, _LONG_ROW = 5, 8
 _WORKING_SHARE = 0.25
 """Where the solution is sparse, an iteration reads this share of the columns."""
+_WRITING = 20
+"""The work on each entry of a map that is written out."""
 _POLYHEDRAL = 6
 """Splitting takes this many times as long where nothing is curved, since its last digits then come slowly."""
 
@@ -87,7 +89,7 @@ def factored(problem: Inclusion, most: float) -> Price:
     floor = floor._replace(iterations=floor.iterations * _hardness(problem))
     if is_pair(problem):
         return floor
-    if floor.total > most or np.isinf(map_entries(problem)):
+    if floor.total + _WRITING * map_entries(problem) > most or not fits_written(problem):
         return NO_PRICE
     if (plan := graph_of(problem).system.factoring(most - floor.total)) is None:
         return NO_PRICE
@@ -99,7 +101,7 @@ def semismooth(problem: Inclusion, most: float = np.inf) -> Price:
     n, m = problem.size, problem.C.size
     active = min(m, 3 * n) * (problem.A.entries / max(m, 1)) ** 2
     each = 40 * CALL + BLOCKED * (active + n**3 / 3) + 15 * n * n + 2 * problem.A.cost + 3 * _proximal(problem, 15)
-    return Price(20 * map_entries(problem), each, _SEMISMOOTH_STEPS)
+    return Price(_WRITING * map_entries(problem), each, _SEMISMOOTH_STEPS)
 
 
 def interior_floor(problem: Inclusion) -> Price:

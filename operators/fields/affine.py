@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...runtime.caching import cached_property
 from ..arrays import Array
 from ..functions.base import Sizes
 from ..linear import LinearMap, scaled
+from ..linear.low_rank import LowRank, without_low_rank
 from .base import Field
 
 
@@ -21,6 +23,11 @@ class AffineField(Field):
 
     def __call__(self, x: Array) -> Array:
         return self.M @ x + self.q
+
+    @cached_property
+    def separated(self) -> tuple[list[LinearMap], list[LowRank]]:
+        """The summands of M that a factorization writes out, and those of low rank."""
+        return without_low_rank(self.M)
 
     def labels(self) -> list[str]:
         return [self.label() or "an affine operator"]

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from ...runtime.memory import memory_budget
 from ..arrays import Array, Matrix
 from ..functions import Function, Moved, Quadratic, Separable
 from ..linear import LinearMap, Selection, compose, dense, is_mostly_full, stack
-from ..linear.written import Written
+from ..linear.low_rank import LowRank, joined
+from ..linear.written import Written, written_bytes
 from ..systems.normal_matrix import gram
 from .affine import AffineField
 from .base import Field
@@ -31,6 +33,8 @@ class AffineParts:
     target: Array
     g: Array
     symmetric: bool
+    low_rank: LowRank | None = None
+    """A further part of P, which only an F that is no gradient has."""
 
     def multiplied_out(self) -> "AffineParts":
         """The same with a sparse least-squares term in P, if its rows overlap so much that P is not much fuller."""
@@ -65,10 +69,14 @@ def _added(total: Matrix | None, more: Matrix) -> Matrix:
 
 def affine_parts(F: Field | None, size: int) -> AffineParts:
     P, maps, weights, targets = None, [], [np.empty(0)], [np.empty(0)]
-    everything = np.arange(size)
+    everything, narrow = np.arange(size), []
     for field in summands(F):
         if isinstance(field, AffineField):
-            P = _added(P, field.M.matrix())
+            for M in field.separated[0]:
+                if written_bytes(M) > memory_budget():
+                    raise MemoryError(f"The matrix of {field.labels()[0]} would not fit in memory.")
+                P = _added(P, M.matrix())
+            narrow += field.separated[1]
             continue
         assert isinstance(field, Gradient)
         for block in field.direct:
@@ -89,4 +97,4 @@ def affine_parts(F: Field | None, size: int) -> AffineParts:
                 P = _added(P, M.T @ (_hessian(f) @ M))
     K, w, target = stack(maps, size), np.concatenate(weights), np.concatenate(targets)
     g = np.zeros(size) if F is None else F(np.zeros(size)) + K.T @ (w * target)
-    return AffineParts(P, K, w, target, g, F is None or F.is_gradient)
+    return AffineParts(P, K, w, target, g, F is None or F.is_gradient, joined(narrow))

@@ -1,7 +1,7 @@
 """The regularised least-squares problem of the splitting methods, whose weights change by one factor ρ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from ...runtime.caching import cached_property
 from ...runtime.memory import memory_budget
 from ..arrays import Array, Matrix
 from ..linear import Dense, LinearMap
+from ..linear.low_rank import LowRank
 from ..linear.written import Written, written_bytes
 from .conjugate_gradients import Iterative
+from .corrected import Corrected
 from .routes import Use, cheapest_plan
 from .saddle import Plan, Route, Saddle
 
@@ -40,12 +42,14 @@ class Rows:
 class LeastSquares:
     """Solves P x + ρ diag(d) (x - centre) + Rᵀ W (R x - target) = 0 for many centres and targets.
 
-    P is monotone, and symmetric unless that is denied. Conjugate gradients serve where R is no matrix, or where its
-    factors would not fit in memory or would take longer than they do.
+    P is monotone, and symmetric unless that is denied; then it may have a further part of low rank. Conjugate
+    gradients serve where R is no matrix, or where its factors would not fit in memory or would take longer.
     """
 
-    def __init__(self, rows: Rows, d: Array, P: Matrix | None = None, symmetric: bool = True) -> None:
-        self.rows, self.d, self.P, self.symmetric = rows, d, P, symmetric
+    def __init__(
+        self, rows: Rows, d: Array, P: Matrix | None = None, symmetric: bool = True, low_rank: LowRank | None = None
+    ) -> None:
+        self.rows, self.d, self.P, self.symmetric, self.low_rank = rows, d, P, symmetric, low_rank
         self.m, self.n = rows.map.shape
         self._found: Plan | None = None
         self._searched = 0.0
@@ -53,12 +57,16 @@ class LeastSquares:
 
     @cached_property
     def _saddle(self) -> Saddle:
-        return Saddle(Written.of(self.rows.map), self.P, steady=self.rows.fixed, symmetric=self.symmetric)
+        system = Saddle(Written.of(self.rows.map), self.P, steady=self.rows.fixed, symmetric=self.symmetric)
+        is_diagonal = not self.symmetric and system.diagonal is not None and np.min(system.diagonal) >= 0
+        return replace(system, symmetric=True) if is_diagonal else system
 
     def factoring(self, most_work: float) -> Plan | None:
         """The cheapest way to factor, if one takes at most about this much work in all."""
         if self._searched < most_work and written_bytes(self.rows.map) <= memory_budget():
             self._found = cheapest_plan(self._saddle, USUAL._replace(most_work=most_work))
+            if self._found and self.low_rank:
+                self._found = Corrected.plan(self._found, self.low_rank)
             self._searched = np.inf if self._found and USUAL.price(self._found) <= most_work else most_work
         return self._found
 

@@ -31,9 +31,8 @@ class Graph:
         self.w = self.row_weight * (np.where(problem.C.fixed(), _EQUALITY_WEIGHT, 1.0) if weighted else np.ones(m))
         self.first_row = k = parts.weights.size
         R = Stack([parts.K, problem.A]) if k and m else parts.K if k else problem.A
-        self.system = LeastSquares(
-            Rows(R, np.concatenate([parts.weights, self.w]), k), self.d, parts.P, parts.symmetric
-        )
+        rows = Rows(R, np.concatenate([parts.weights, self.w]), k)
+        self.system = LeastSquares(rows, self.d, parts.P, parts.symmetric, parts.low_rank)
 
     @cached_property
     def metric(self) -> Array:
@@ -48,7 +47,10 @@ class Graph:
         """Take over the previous solve's factorization, if the matrices have not changed."""
         system, P = self.system, self.parts.P
         numbers = system.rows.weights, system.d, np.empty(0) if P is None else P @ probe(system.n)
-        key = system.rows.map.fingerprint, hash(b"".join(array.tobytes() for array in numbers))
+        key = (
+            [M.fingerprint for M in (system.rows.map, *(system.low_rank or ()))],
+            hash(b"".join(array.tobytes() for array in numbers)),
+        )
         known = start.memory.get("system")
         self.system = known[1] if known and known[0] == key else system
         start.memory["system"] = key, self.system

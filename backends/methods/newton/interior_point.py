@@ -9,8 +9,8 @@ import numpy as np
 
 from ....operators.form import Form
 from ....operators.functions import Separable
-from ....operators.inclusion import Inclusion
-from ....operators.linear.written import Written, written_bytes
+from ....operators.inclusion import Inclusion, fits_written
+from ....operators.linear.written import Written
 from ....operators.systems.routes import cheapest_plan
 from ....operators.systems.saddle import Plan
 from ....runtime.caching import cached_property
@@ -43,7 +43,7 @@ class Preparation:
     @cached_property
     def program(self) -> Program | None:
         """None if a symmetric matrix has no unknowns of its own, or if it would not fit in memory."""
-        if sum(map(written_bytes, self.problem.maps)) > memory_budget():
+        if not fits_written(self.problem):
             return None
         A = Written.of(self.problem.A)
         if (mirrors := Mirrors.of(self.problem, A.thin)) is None:
