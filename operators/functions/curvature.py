@@ -4,7 +4,7 @@ import numpy as np
 
 from .base import Monotone
 from .calculus import Moved
-from .cones import RotatedCone, SecondOrderCone
+from .cones import ExponentialCone, PowerCone, RotatedCone, SecondOrderCone
 from .entropies import LogSumExp
 from .norms import Ball2, Norm2
 from .quadratic import Quadratic
@@ -13,7 +13,8 @@ from .separable import Separable, nonzero
 from .spectral import Eigenvalues, SymmetricMatrices
 
 _CURVES = AbsPower, Entropy, Exp, Huber, Logistic, LowPower, NegLog
-_GROUPS = Ball2, LogSumExp, Norm2, Quadratic, RotatedCone, SecondOrderCone, SymmetricMatrices
+_CONES = ExponentialCone, PowerCone, RotatedCone, SecondOrderCone, SymmetricMatrices
+_GROUPS = Ball2, LogSumExp, Norm2, Quadratic, *_CONES
 
 
 def is_log_determinant(f: Eigenvalues) -> bool:

@@ -47,10 +47,8 @@ class Graph:
         """Take over the previous solve's factorization, if the matrices have not changed."""
         system, P = self.system, self.parts.P
         numbers = system.rows.weights, system.d, np.empty(0) if P is None else P @ probe(system.n)
-        key = (
-            [M.fingerprint for M in (system.rows.map, *(system.low_rank or ()))],
-            hash(b"".join(array.tobytes() for array in numbers)),
-        )
+        maps = system.rows.map, *(system.low_rank or ())
+        key = [M.fingerprint for M in maps], hash(b"".join(array.tobytes() for array in numbers))
         known = start.memory.get("system")
         self.system = known[1] if known and known[0] == key else system
         start.memory["system"] = key, self.system

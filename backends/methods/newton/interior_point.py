@@ -71,8 +71,8 @@ def prepared(problem: Inclusion) -> Preparation:
 class InteriorPoint(Backend):
     """A primal-dual interior-point method, which takes tens of Newton steps whatever the conditioning.
 
-    Its matrix holds only the model's own unknowns and rows. It cannot use a starting point. A model with exponential or
-    power cones, or one on which these steps fail, is lifted to a cone program and solved on the homogeneous embedding.
+    Its matrix holds only the model's own unknowns and rows. It cannot use a starting point. A model on which these
+    steps fail, or would cost more, is lifted to a cone program and solved on the homogeneous embedding.
     """
 
     name: ClassVar[str] = "interior_point"

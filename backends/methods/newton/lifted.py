@@ -167,7 +167,7 @@ def translation_of(problem: Inclusion) -> Translation:
 
 @dataclass(frozen=True, kw_only=True)
 class Lifted(Backend):
-    """What `interior_point` does with exponential and power cones, and with a model that may have no solution."""
+    """What `interior_point` does with a model that may have no solution, or has large and sparse matrix cones."""
 
     name: ClassVar[str] = "interior_point"
     form: ClassVar[Form] = Form(smooth="affine", prox="bounds", conic=True)

@@ -85,17 +85,23 @@ class Equations:
         self.route.factor(self._d + proximal * self.rho, self._e + proximal / self.rho * self._give, self._ties)
 
     def solve(self, remainder: Array, g: Array, missing: Numbers) -> tuple[Array, Array]:
-        """dy, and the change of the equalities' multipliers. A row's dy is the one that its slope has followed.
+        """dy, and the change of the equalities' multipliers. It is written over g.
 
-        It is written over g.
+        A row's dy is the one that its slope has followed: that of its own weight, or where ties outweigh it, R dx.
         """
-        n = self.program.n
+        n, R, tied = self.program.n, self.program.R, self.program.tied
+        if tied.size:
+            pulls = np.zeros(R.shape[0])
+            pulls[tied], g[n + tied] = g[n + tied], 0.0
+            remainder = remainder + R.T @ pulls
         _right_sides(remainder, self._e, g)
         g[n:][self.equal] = missing
         dx, change = self.route.solve(g[:n], g[n:])
         if self._tolerance is not None:
             dx, change = np.split(self._refined(g, np.concatenate([dx, change]), self._tolerance), [n])
         _followed(dx, self._e, change, g)
+        if tied.size:
+            g[n + tied] = (R @ dx)[tied]
         return g, change[self.equal]
 
     def _refined(self, right: Array, solution: Array, tolerance: Array) -> Array:

@@ -16,7 +16,8 @@ from .start import started
 
 USE = Use(factorizations=16, solves=34)
 """A usual solve."""
-_TO_BOUNDARY = 0.99
+_TO_BOUNDARY, _WARY = 0.99, 0.1
+"""A matrix is slow to leave the boundary, so a short step stays further away, by up to the second of these."""
 _BACKTRACK, _MOST_BACKTRACKS = 0.6, 30
 """A step that a curve does not bear out is cut by this factor, at most so often."""
 
@@ -49,6 +50,8 @@ def _step(equations: Equations, at: Linearization, y: Array, multipliers: Array)
         share = np.clip(1 + reach.change(*reach.lengths(1.0, program.is_curved)) / at.gap, 0.0, 1.0)
         dy, change, reach = _direction(equations, at, share**3 * at.gap / program.degree)
     primal, dual = reach.lengths(_TO_BOUNDARY, program.is_curved)
+    if program.matrices:
+        primal, dual = reach.lengths(_TO_BOUNDARY - _WARY * (1 - min(primal, dual)), program.is_curved)
     descent = abs(dot(at.remainder, dy[:n]))
     for _ in range(_MOST_BACKTRACKS):
         if sum(element.excess(primal) for element in program.elements) <= at.gap + primal * descent / 2:

@@ -5,7 +5,16 @@ import scipy.sparse as sp
 
 from .....operators.arrays import Array, Indices, Matrix
 from .....operators.fields.hessian import affine_parts
-from .....operators.functions import Eigenvalues, Grouped, LogSumExp, Monotone, Separable, SymmetricMatrices
+from .....operators.functions import (
+    Eigenvalues,
+    ExponentialCone,
+    Grouped,
+    LogSumExp,
+    Monotone,
+    PowerCone,
+    Separable,
+    SymmetricMatrices,
+)
 from .....operators.functions.calculus import unmoved
 from .....operators.functions.scalar import AbsPower, Entropy, LowPower
 from .....operators.inclusion import Candidate, Inclusion
@@ -17,6 +26,7 @@ from .....runtime.caching import cached_property
 from .element import Element
 from .entries import Entries
 from .groups import Groups
+from .nonsymmetric import Nonsymmetric
 from .second_order import SecondOrder
 from .semidefinite import Semidefinite
 from .smooth import Softmax
@@ -28,6 +38,12 @@ _PASSES = 45.0
 
 def _is_matrix(f: Monotone) -> bool:
     return isinstance(unmoved(f)[0], Eigenvalues | SymmetricMatrices)
+
+
+def _grouped(f: Grouped, groups: Groups) -> Element:
+    if isinstance(f, ExponentialCone | PowerCone):
+        return Nonsymmetric(f, groups)
+    return Softmax(f, groups) if isinstance(f, LogSumExp) else SecondOrder(f, groups)
 
 
 def _on_graph(f: Monotone, v: Array, s: Array, rho: float) -> tuple[Array, Array]:
@@ -86,6 +102,9 @@ class Program:
             entries.add(f if S is None else f.take(np.flatnonzero(at >= 0)), at[at >= 0])
         self.q, self.c, (self.fixed, self.values) = entries.q, entries.c, entries.equalities()
         self.elements: list[Element] = [*entries.elements(), *groups]
+        stiff = (e.groups.rows for e in groups if isinstance(e, SecondOrder | Nonsymmetric) and e.has_stiff_ties)
+        self.tied = np.concatenate([np.arange(0), *stiff])
+        """The rows of R whose ties may far outweigh their own weights."""
         self.degree = sum(element.degree for element in self.elements)
         self.is_curved = self.P is not None or bool(self.q.any()) or not all(e.is_linear for e in self.elements)
 
@@ -103,7 +122,7 @@ class Program:
             elif not isinstance(f, SymmetricMatrices):
                 assert isinstance(f, Grouped)
                 own = Groups(self.R, at - self.n, f.width, signs, shift)
-                groups.append(Softmax(f, own) if isinstance(f, LogSumExp) else SecondOrder(f, own))
+                groups.append(_grouped(f, own))
         return groups
 
     @property

@@ -22,6 +22,7 @@ class SecondOrder(Element):
     def __init__(self, f: Grouped, groups: Groups) -> None:
         self.f, self.groups, self.degree = f, groups, groups.count
         self.is_norm, self.is_ball = isinstance(f, Norm2), isinstance(f, Ball2)
+        self.has_stiff_ties = not self.is_norm
         self.own = slice(self.is_norm or self.is_ball, None)
         signs = [-1.0] if self.is_norm else [1.0] if self.is_ball else [1.0, -1.0]
         self.pattern = Ties.stacked([groups.pattern(sign) for sign in signs])

@@ -17,6 +17,8 @@ from .element import Element, Reach, Scales
 _DECOMPOSITIONS = 60.0
 """The multiply-adds of one step's eigenvalues and products, over the cube of the order, at the speed of a loop."""
 _CACHED_ENTRIES = 60_000
+_ROOM = 30.0
+"""The steps jam if a solution is much larger than the start, while a start this much too large costs one or two."""
 
 
 def _symmetric(X: Array) -> Array:
@@ -100,8 +102,8 @@ class Semidefinite(Element):
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
         S, size = self._image(y) + self.shift, np.sqrt(len(self.eye))
         lift = np.maximum(-np.linalg.eigvalsh(S)[:, :1, None], 0.0)
-        self.S = S + (1.5 * lift + size * scales.primal[0] * self._length) * self.eye
-        mu = size**2 * scales.primal[0] * scales.dual[0] + self.floor
+        self.S = S + (1.5 * lift + _ROOM * size * scales.primal[0] * self._length) * self.eye
+        mu = (_ROOM * size) ** 2 * scales.primal[0] * scales.dual[0] + self.floor
         self.Z = _symmetric(mu * np.linalg.inv(self.S))
 
     def linearize(self, y: Array, s: Array, w: Array) -> float:

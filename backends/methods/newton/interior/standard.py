@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from .....operators.arrays import Array
-from .barriers import ExponentialBarrier, PowerBarrier
 from .block import Block, Orthant, Zero
 from .equilibration import equilibrate, scaled
 from .nonsymmetric import Nonsymmetric
@@ -33,11 +32,11 @@ def _block(cone: Cone, A: csr_array) -> Block:
         case "psd":
             return Semidefinite(cone.count, A)
         case "exp":
-            return Nonsymmetric(cone.count, ExponentialBarrier(cone.count))
+            return Nonsymmetric(np.zeros(cone.count))
         case "pow":
             if cone.alpha is None or not np.all((cone.alpha > 0) & (cone.alpha < 1)):
                 raise ValueError("A power cone needs exponents strictly between 0 and 1.")
-            return Nonsymmetric(cone.count, PowerBarrier(np.broadcast_to(cone.alpha, cone.count)))
+            return Nonsymmetric(np.zeros(cone.count) + cone.alpha)
 
 
 class StandardForm:
