@@ -11,12 +11,14 @@ from ..arrays import Array, Matrix
 from .base import LinearMap
 
 MODES = ("full", "same", "valid")
+_ROUNDING = 1e-14
+"""A kernel that was computed as an exponential of a sum differs from a product by less than this share."""
 
 
 class Convolution(LinearMap):
     """The convolution of a vector or an image with a kernel, cropped as in `scipy.signal.convolve`.
 
-    A short kernel is applied directly, and a long one by FFT.
+    A short kernel is applied directly, a long one by FFT, and an outer product, such as a Gaussian, one axis at a time.
     """
 
     def __init__(self, taps: Array, shape: tuple[int, ...], mode: str = "full") -> None:
@@ -31,6 +33,12 @@ class Convolution(LinearMap):
         by_fft = 5 * padded * math.log2(padded + 1) + 1e5
         self.uses_fft = by_fft < self.entries
         self.cost = min(by_fft, self.entries) + sum(self.shape)
+        self._passes: tuple[Convolution, Convolution] | None = None
+        if min(self.taps.shape) > 1 and (factors := _outer_factors(self.taps)) is not None:
+            across = Convolution(factors[1][None], self.source, mode)
+            down = Convolution(factors[0][:, None], across.target, mode)
+            if across.cost + down.cost < self.cost:
+                self._passes, self.cost = (across, down), across.cost + down.cost
 
     @cached_property
     def _padded(self) -> tuple[int, ...]:
@@ -53,6 +61,8 @@ class Convolution(LinearMap):
         return tuple(slice(first, first + n) for first, n in zip(self.corner, self.target, strict=True))
 
     def apply(self, x: Array, out: Array) -> Array:
+        if self._passes:
+            return self._passes[1].apply(self._passes[0] @ x, out)
         image, result = x.reshape(self.source), out.reshape(self.target)
         if self.uses_fft:
             from scipy.fft import irfft2, rfft2
@@ -63,6 +73,8 @@ class Convolution(LinearMap):
         return out
 
     def adjoint(self, y: Array, out: Array) -> Array:
+        if self._passes:
+            return self._passes[0].adjoint(self._passes[1].T @ y, out)
         image, result = y.reshape(self.target), out.reshape(self.source)
         if self.uses_fft:
             from scipy.fft import irfft2, rfft2
@@ -89,6 +101,13 @@ class Convolution(LinearMap):
         data = np.broadcast_to(self.taps[down, across], inside.shape)[inside]
         starts = np.r_[0, np.cumsum(inside.sum(axis=1))]
         return sp.csr_array((data, (i * self.source[1] + j)[inside], starts), self.shape)
+
+
+def _outer_factors(taps: Array) -> tuple[Array, Array] | None:
+    """The column and the row whose product the kernel is, entry by entry to rounding."""
+    i, j = np.unravel_index(np.abs(taps).argmax(), taps.shape)
+    column, row = taps[:, j], taps[i] / (taps[i, j] or 1.0)
+    return (column, row) if np.allclose(np.outer(column, row), taps, rtol=_ROUNDING, atol=0) else None
 
 
 @kernel
