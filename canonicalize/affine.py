@@ -118,6 +118,11 @@ class Affine:
         offset = np.bincount(owners, self.offsets(), size).astype(float) if np.any(self.offset) else 0.0
         return Affine(size, owners[self.rows], self.cols, self.vals, offset)
 
+    def mapped(self, size: int, rows: Indices, columns: Indices, factors: Array) -> "Affine":
+        """The entries of a small matrix, given by its own, times this function. It spares SciPy's overhead."""
+        each = self.taken(columns)
+        return Affine(size, rows[each.rows], each.cols, each.vals * factors[each.rows]).coalesced()
+
     def where(self, kept: Indices | slice, first: int = 0) -> "Affine":
         """Only some of the entries, without the offset, and with columns counted from `first`."""
         rows = self.rows[kept]

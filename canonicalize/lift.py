@@ -28,7 +28,8 @@ from .record import Recorder
 Mode = Literal["prox", "smooth", "curved", "cones"]
 """How much is lifted to cones. With "prox", nested atoms are. With "smooth", the smooth ones among
 them go through the chain rule instead, and smooth constraints get multipliers. With "curved", so are
-the atoms that give a Newton step no curvature. With "cones", every atom but a quadratic is lifted."""
+the atoms that give a Newton step no curvature, and running sums become recurrences.
+With "cones", every atom but a quadratic is lifted."""
 
 
 def mode_for(form: Form, feasibility: bool) -> Mode:
@@ -55,7 +56,7 @@ def lift(flat: Flat, nodes: Sequence[Expression], mode: Mode, checkpoint: Callab
 class _Lifter:
     def __init__(self, flat: Flat, nodes: Sequence[Expression], mode: Mode, checkpoint: Callable[[], None]) -> None:
         self.flat, self.mode = flat, mode
-        self.recorder = Recorder(Linearizer(nodes, flat.values, self._require), checkpoint)
+        self.recorder = Recorder(Linearizer(nodes, flat.values, self._require, mode in ("curved", "cones")), checkpoint)
         self.pending = deque(flat.requirements)
         self.constant, self.has_choice = 0.0, False
         self.curved: dict[Family, bool] = {}
@@ -167,7 +168,7 @@ class _Lifter:
         model = Model(recorder.columns, [], linear, self.constant, recorder.sides(), recorder.sources)
         model.linear_sources = [source for _, _, source in self.costs]
         model.products, model.readers, model.has_choice = self.products, self.readers, self.has_choice
-        model.is_curved = all(self.curved.values())
+        model.is_curved = all(self.curved.values()) and not recorder.linearize.has_recurrence
         if isinstance(objective, VariationalInequality):
             affine = recorder.linearize(objective.F).coalesced() if isinstance(objective.F, Expression) else None
             model.inequality = objective, recorder.columns_of(objective.x), affine

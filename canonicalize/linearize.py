@@ -14,7 +14,7 @@ from ..modeling.leaves import Constant, Variable
 from ..modeling.nodes import Atom, Linear
 from ..modeling.tree import Evaluator
 from ..operators.arrays import Indices, Numbers
-from ..operators.linear import Adjoint, Dense, Diagonal, LinearMap, Selection, Sparse
+from ..operators.linear import Adjoint, Batched, Dense, Diagonal, LinearMap, Selection, Sparse
 from ..operators.vectors import counting
 from .affine import Affine, combination, concatenation
 from .columns import Columns
@@ -28,10 +28,16 @@ _LARGE_SPARSE = 50_000
 
 
 class Linearizer:
-    """Replaces each nonlinear atom by a bound in new variables, or by a node for the chain rule."""
+    """Replaces each nonlinear atom by a bound in new variables, or by a node for the chain rule.
 
-    def __init__(self, nodes: Sequence[Expression], values: Evaluator, require: Callable[[Constraint], None]) -> None:
-        self.columns, self.values, self.require = Columns(), values, require
+    If it `unfolds`, a map such as a running sum also gets new variables, which keeps a factorization sparse.
+    """
+
+    def __init__(
+        self, nodes: Sequence[Expression], values: Evaluator, require: Callable[[Constraint], None], unfolds: bool
+    ) -> None:
+        self.columns, self.values, self.require, self.unfolds = Columns(), values, require, unfolds
+        self.has_recurrence = False
         self.starts: dict[int, int] = {}
         self._uses = Counter(id(arg) for node in nodes for arg in node.args)
         self._known: dict[int, tuple[Expression, Affine]] = {}
@@ -79,6 +85,11 @@ class Linearizer:
         if isinstance(node, Linear):
             self._check_finite(node)
             factor = node.factor(self.values)
+            if factor is None and node.has_recurrence and node.is_affine():
+                self.has_recurrence = True
+                if self.unfolds:
+                    self.require(node.recurrence(result := Variable(node.shape)) == node.operand)
+                    return (result,), lambda parts: parts[0]
             if factor is None:
                 return (node.operand,), lambda parts: self.apply(node.linear_map(self.values), parts[0])
             return (node.operand,), lambda parts: parts[0].scaled(factor)
@@ -155,8 +166,10 @@ class Linearizer:
             return affine.gathered(map.inner.indices, map.shape[0])
         if not self._worth_writing_out(map, affine):
             return self._lazily(map, affine)
-        matrix, (m, n) = map.matrix(), map.shape
         offset = map @ affine.offsets() if isinstance(affine.offset, np.ndarray) or affine.offset else 0.0
+        if isinstance(map, Batched) and isinstance(map.inner, Dense):
+            return affine.mapped(map.shape[0], *map.listed()).shifted(offset)
+        matrix, (m, n) = map.matrix(), map.shape
         if isinstance(matrix, np.ndarray) and (affine.plain or m == 1):
             vals = (matrix * affine.vals if affine.plain else matrix[:, affine.rows] * affine.vals).ravel()
             if m == 1:
@@ -166,6 +179,9 @@ class Linearizer:
             entries = Affine.of_matrix(matrix, counting(n))
             rows = None if entries.plain else entries.rows
             return Affine(m, rows, affine.cols[entries.cols], entries.vals * affine.vals[entries.cols], offset)
+        if isinstance(matrix, np.ndarray):
+            rows, columns = np.nonzero(matrix)
+            return affine.mapped(m, rows, columns, matrix[rows, columns]).shifted(offset)
         inner, columns = affine.compressed()
         return Affine.of_matrix(sp.csr_array(matrix) @ inner, columns, offset)
 

@@ -17,6 +17,8 @@ class Linear(Expression):
 
     operand: Expression
     slope = 0
+    has_recurrence = False
+    """Whether the map's inverse has far fewer entries than the map."""
 
     def follow(self, operand: Expression, slope: int = 1) -> None:
         """Take curvature and sign from the operand, given the sign of the map's coefficients."""
@@ -40,6 +42,10 @@ class Linear(Expression):
     def factor(self, value_of: Evaluator) -> Array | float | None:
         """What the map multiplies each entry by, if that is all it does."""
         return None
+
+    def recurrence(self, result: Expression) -> Expression:
+        """The operand in terms of the result."""
+        raise NotImplementedError
 
     def evaluate(self, values: list[Any]) -> Any:
         return (self.linear_map(Evaluator()) @ np.ravel(as_dense(values[0]))).reshape(self.shape)

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.arrays import Array, Matrix
-from ...operators.linear import Diagonal, LinearMap, Selection, Stack, dense
+from ...operators.linear import Diagonal, LinearMap, Selection, Stack, dense, is_mostly_full
 from ...operators.systems.normal_matrix import gram, orthogonal_inverse, regularised_inverse
+from ...operators.systems.prices import INDEXED
 from ...operators.vectors import EPS, dot, mix, mix3
 from ...runtime.caching import cached_property
 from ...runtime.jit import kernel
@@ -117,8 +118,7 @@ class Challenge:
     @property
     def _factor_work(self) -> float:
         n, wide = self.ridge.size, [part for _, part in self._parts if not isinstance(part, Diagonal | Selection)]
-        forming = sum(part.entries**2 / max(part.shape[0], 1) / 2 / _MULTIPLY_ADDS + 10 * part.entries for part in wide)
-        return _CALLS + forming + n**3 / 6 / _MULTIPLY_ADDS + 20 * n * n
+        return _CALLS + sum(map(_gram_work, wide)) + n**3 / 6 / _MULTIPLY_ADDS + 20 * n * n
 
     def can_factor(self, work: float) -> bool:
         probing = sum(self.ridge.size * H.cost for H in self.curvatures if H.matrix is None)
@@ -163,6 +163,11 @@ class Challenge:
             return solve, flatness
         stacked = np.vstack([dense(M) * np.sqrt(weights[rows])[:, None] for rows, M in matrices])
         return (orthogonal_inverse(stacked, rest) if np.isfinite(stacked.sum() + rest.sum()) else solve), flatness
+
+
+def _gram_work(M: LinearMap) -> float:
+    each = 1 / _MULTIPLY_ADDS if is_mostly_full(M.entries, M.shape) else INDEXED
+    return each * M.entries**2 / max(M.shape[0], 1) / 2 + 10 * M.entries
 
 
 @kernel

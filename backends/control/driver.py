@@ -122,7 +122,8 @@ class _Run:
         self.watched = driver.every_step or method.epsilon is not None
 
     def go(self, start: Start) -> None:
-        driver, outcome, due = self.driver, self.outcome, 1 if start.x.any() else _FIRST_CHECK
+        driver, outcome, is_prox = self.driver, self.outcome, not (self.problem.F or self.problem.C)
+        due = 2 if is_prox else 1 if start.x.any() else _FIRST_CHECK
         self.test.see(start.x)
         status = driver.limit() or self._check_subspace(start.x)
         for offer in () if status else self.method.iterate(counted(self.problem, driver.counts), start):

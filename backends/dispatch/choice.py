@@ -34,15 +34,18 @@ _LEAST_ITERATIONS = 80
 """Before these, the trend of the errors says little."""
 _WARM = 4.0
 """A method that can use the previous solution takes this many times fewer iterations."""
-_TRUST_IN_TREND, _LEAST_SPENT, _MOST_SPENT = 1.5, 0.15, 2.0
+_TRUST_IN_TREND, _LEAST_SPENT, _MOST_SPENT = 1.5, 0.4, 2.0
 """A method is left if its trend promises the first of these times the next one's price, once it has cost the second;
 and whatever its trend, when it has cost the third."""
 _OVERDUE = 5.0
 """Newton steps show little progress until the last few, so they get this many times their usual number."""
 _HOPEFUL = 2.0
 """A price may be this far off, so a method is tried if the time left covers that part of it."""
+_WORTH_PRICING = 2.0
+"""A method is priced only if it could save this many times the work of pricing it."""
 _REGULARISER = 1e2
 """A square whose slopes are smaller than the others' by this factor is only a slight regulariser."""
+_LIFTED = "the steps on the model itself made no more progress, so it is now lifted"
 
 
 @dataclass
@@ -95,6 +98,7 @@ class Chooser:
             arrange, DualCoordinate(), "the dual is sparse, and a step on one row is cheap",
             prices.coordinate, prices.coordinate(plain),
         )  # fmt: skip
+        self.pricing = prices.of_pricing(plain)
         self.untried = [self.interior, self.factored, semismooth, self.lifted]
         if plain.C and not plain.F and plain.B and plain.B.is_quadratic:
             self.untried.insert(0, coordinate)
@@ -116,7 +120,7 @@ class Chooser:
             outcome = "was slow" if stage.status == "stalled" and not stage.has_reserve else "could not finish"
             reason = f"{engine.method.name} {outcome}, and this is the cheapest of the other methods"
             if stage.has_reserve and self._cheapest(np.inf, [self.lifted]):
-                engine, reason = self.lifted, "the steps on the model itself made no more progress, so it is now lifted"
+                engine, reason = self.lifted, _LIFTED
             elif (following := self._cheapest(np.inf)) is None:
                 break
             else:
@@ -176,6 +180,10 @@ class Chooser:
         """The untried engine of least price, if that is below `most` and fits the time left."""
         most, best = min(most, _HOPEFUL * WORK_PER_SECOND * self.seconds_left()), None
         for engine in self.untried if among is None else among:
+            if engine is self.lifted and self.interior in self.untried and self.interior.known is not prices.NO_PRICE:
+                continue  # it is never the cheaper
+            if engine.known is None and engine.floor.total + _WORTH_PRICING * self.pricing > most:
+                continue
             is_warm = self.past.is_warm and engine not in (self.interior, self.lifted)
             discount = _WARM if is_warm else 1.0
             if (total := engine.price(most * discount).total / discount) < most:
@@ -199,7 +207,7 @@ class Chooser:
         shown = []
         for engine in sorted(self.engines, key=lambda engine: (engine.known or prices.NO_PRICE).total):
             name = engine.method.name + ", lifted" * (engine is self.lifted)
-            least = max(engine.floor.total, engine.exceeds) if engine.known is None else engine.known.total
+            least = max(engine.floor.total, engine.searched) if engine.known is None else engine.known.total
             if least < np.inf:
                 shown.append(f"{name} {'at least ' * (engine.known is None)}{least / WORK_PER_SECOND:.2g} s")
         return "; ".join(shown)
@@ -210,13 +218,9 @@ def named_stages(arrange: Arrange, method: Backend) -> Iterator[Stage]:
     if type(method) is not InteriorPoint:
         yield Stage(method, method.reason)
         return
-    lifted, problem = Lifted(**vars(method)), arrange(method.wants())
-    if method.obstacle(problem) is None:
-        direct = prices.interior(problem, np.inf).total
-        other = None if prices.lifted_floor(problem).total > direct else arrange(lifted.wants())
-        if other is None or lifted.obstacle(other) or direct <= prices.lifted(other, direct).total:
-            yield Stage(method, method.reason, has_reserve=direct < np.inf)
-            if direct < np.inf:
-                yield Stage(lifted, "the steps on the model itself made no more progress, so it is now lifted")
-            return
-    yield Stage(lifted, method.reason)
+    problem, lifted = arrange(method.wants()), Lifted(**vars(method))
+    if method.obstacle(problem) is None and prices.interior(problem, np.inf).total < np.inf:
+        yield Stage(method, method.reason, has_reserve=True)
+        yield Stage(lifted, _LIFTED)
+    else:
+        yield Stage(lifted, method.reason)

@@ -23,8 +23,8 @@ class Engine:
     def __init__(self, arrange: Arrange, method: Backend, why: str, pricing: Pricing, floor: Price) -> None:
         self.arrange, self.method, self.why, self.pricing, self.floor = arrange, method, why, pricing, floor
         self.known: Price | None = None
-        self.exceeds = 0.0
-        """A total that the price has been seen to exceed."""
+        self.searched = 0.0
+        """How far the search has gone. A price above this may not be the least."""
 
     @property
     def problem(self) -> Inclusion:
@@ -36,11 +36,9 @@ class Engine:
 
     def price(self, most: float = np.inf) -> Price:
         """`NO_PRICE` if it cannot take the model, and perhaps if its total is above `most`."""
-        if self.known is None and self.floor.total < most and _ASK_AGAIN * self.exceeds < most:
-            if not self.fits:
-                self.known = NO_PRICE
-            elif (found := self.pricing(self.problem, most)).total < np.inf or most == np.inf:
-                self.known = found
-            else:
-                self.exceeds = most
+        is_open = self.known is None or self.searched < self.known.total < np.inf
+        if is_open and self.floor.total < most and _ASK_AGAIN * self.searched < most:
+            found = self.pricing(self.problem, most) if self.fits else NO_PRICE
+            self.known = found if found.total < np.inf or most == np.inf or not self.fits else None
+            self.searched = most
         return self.known or NO_PRICE

@@ -6,12 +6,14 @@ which cannot win is not worth arranging the model for.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...operators.fields import Gradient
-from ...operators.functions import Separable
+from ...operators.functions import Eigenvalues, Monotone, Separable, SymmetricMatrices, Tilted
+from ...operators.functions.base import Wrapper
 from ...operators.functions.calculus import unmoved
 from ...operators.functions.spectral import MatrixFunction
 from ...operators.inclusion import Inclusion, fits_written, map_entries
@@ -43,14 +45,18 @@ Pricing = Callable[[Inclusion, float], Price]
 """From an inclusion, and the total beyond which the price is of no interest."""
 
 _GRADIENT_STEPS, _FORWARD_STEPS, _COORDINATE_PASSES = 150, 1500, 100
-_FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 150, 100, 20
+_FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 250, 100, 20
 _PROXIMAL_STEPS, _LONG_ROW = 5, 8
 _WORKING_SHARE = 0.25
 """Where the solution is sparse, an iteration reads this share of the columns."""
 _WRITING = 20
 """The work on each entry of a map that is written out."""
-_POLYHEDRAL = 6
-"""Splitting takes this many times as long where nothing is curved, since its last digits then come slowly."""
+_MATRIX_STEP = 2
+"""A Newton step on a matrix takes at least this many times its projection."""
+_COLD = 1.6
+"""A step with factors goes through more memory than the cache holds, and takes this many times its counted work."""
+_POLYHEDRAL, _CONIC, _FEW_CONES = 6, 2, 10
+"""Splitting takes so many times as long with no curve, or none but many norms and cones, for its last digits."""
 
 
 def _proximal(problem: Inclusion, passes: int) -> float:
@@ -58,9 +64,18 @@ def _proximal(problem: Inclusion, passes: int) -> float:
 
 
 def _hardness(problem: Inclusion) -> float:
-    functions = (unmoved(block.operator)[0] for block in (*problem.B, *problem.C))
-    is_flat = all(isinstance(f, Separable) and f.phi is None and not f.has_square for f in functions)
-    return _POLYHEDRAL if is_flat and not (problem.F and problem.F.curvature().any()) else 1
+    functions = [unmoved(block.operator)[0] for block in (*problem.B, *problem.C)]
+    is_bent = any(f.strong > 0 or (isinstance(f, Separable) and (f.phi or f.has_square)) for f in functions)
+    if is_bent or (problem.F and problem.F.curvature().any()):
+        return 1
+    cones = sum(f.size // f.width for f in functions if not isinstance(f, Separable))
+    return _POLYHEDRAL if not cones else _CONIC if cones > _FEW_CONES else 1
+
+
+def of_pricing(problem: Inclusion) -> float:
+    """The work of arranging the model for one more method, and of finding its price."""
+    entries = sum(M.cost * (2 if M.cost <= 2 * M.entries else 100) for M in problem.maps)  # dense ones need no ordering
+    return 300 * CALL + 1000 * (problem.size + problem.C.size) + entries
 
 
 def forward(problem: Inclusion, most: float = np.inf) -> Price:
@@ -93,7 +108,7 @@ def factored(problem: Inclusion, most: float) -> Price:
         return NO_PRICE
     if (plan := graph_of(problem).system.factoring(most - floor.total)) is None:
         return NO_PRICE
-    return Price(plan.total(USUAL.factorizations, 0), floor.each + plan.solve, floor.iterations)
+    return Price(plan.total(USUAL.factorizations, 0), _COLD * (floor.each + plan.solve), floor.iterations)
 
 
 def semismooth(problem: Inclusion, most: float = np.inf) -> Price:
@@ -104,20 +119,49 @@ def semismooth(problem: Inclusion, most: float = np.inf) -> Price:
     return Price(_WRITING * map_entries(problem), each, _SEMISMOOTH_STEPS)
 
 
-def interior_floor(problem: Inclusion) -> Price:
-    each = 100 * CALL + 200 * (problem.size + problem.C.size) + 6 * map_entries(problem)
+def _unwrapped(f: Monotone) -> Monotone:
+    while isinstance(f, Wrapper):
+        f = f.inner
+    return f
+
+
+def _busy_entries(problem: Inclusion) -> float:
+    """The entries and rows on which more than a slope acts, beside those of its matrices."""
+    busy = problem.size if problem.F and problem.F.curvature().any() else 0.0
     for block in (*problem.B, *problem.C):
-        if isinstance(f := unmoved(getattr(block.operator, "inner", block.operator))[0], MatrixFunction):
-            each += f.count * BLOCKED * min(f.width / 2, problem.size / 2) ** 3 / 6
+        f = block.operator
+        for part in (f.tilt, f.inner) if isinstance(f, Tilted) else (f,):
+            if isinstance(part, Separable):
+                busy += np.count_nonzero(~np.broadcast_to(replace(part, c=0.0).inert(), f.size))
+            elif not isinstance(_unwrapped(part), MatrixFunction | SymmetricMatrices):
+                busy += f.size
+    return busy
+
+
+def _least_entries(problem: Inclusion) -> float:
+    """A map that is cheap to apply, such as a running sum, may be written with fewer than it has."""
+    return sum(min(M.entries, M.cost) for M in problem.maps)
+
+
+def interior_floor(problem: Inclusion) -> Price:
+    each = 100 * CALL + 200 * (problem.size + problem.C.size) + 6 * _least_entries(problem)
+    for block in (*problem.B, *problem.C):
+        if isinstance(f := _unwrapped(block.operator), MatrixFunction):
+            order = min(f.width, problem.size, _busy_entries(problem) if isinstance(f, Eigenvalues) else np.inf) / 2
+            each += _MATRIX_STEP * f.cost + BLOCKED * order**3 / 6
     return Price(1000 * CALL, each, USE.factorizations)
 
 
 def interior(problem: Inclusion, most: float) -> Price:
+    if USE.factorizations * 6 * map_entries(problem) > most:
+        return NO_PRICE
     if (plan := prepared(problem).plan(most)) is None:
         return NO_PRICE
     program, solves = prepared(problem).program, USE.solves / USE.factorizations
     assert program is not None
-    return Price(1000 * CALL + plan.setup, program.work + plan.factor + solves * plan.solve, USE.factorizations)
+    return Price(
+        1000 * CALL + plan.setup, _COLD * (program.work + plan.factor + solves * plan.solve), USE.factorizations
+    )
 
 
 def _lifting(problem: Inclusion) -> float:

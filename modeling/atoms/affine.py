@@ -26,7 +26,7 @@ from ..expression import Call, Expression, Values
 from ..kinds import declared_sense
 from ..leaves import Constant
 from ..nodes import Alias, Linear, unaliased
-from ..shapes import reshape
+from ..shapes import concatenate, reshape
 from ..tree import Evaluator, as_dense
 from .base import Lifted, Sublevel, Summable
 
@@ -115,10 +115,15 @@ def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
     return Alias(Call("diff", (x,), ({"k": k} if k != 1 else {}) | ({"axis": len(before)} if before else {})), body)
 
 
+_SHORT_SUM = 12
+"""A shorter running sum has too few entries to be worth new unknowns."""
+
+
 class _CumulativeSum(Linear):
     def __init__(self, x: Expression, axis: int) -> None:
         super().__init__(x.shape, x)
         self.axis = checked_axis(x, axis, "cumsum")
+        self.has_recurrence = x.size > 0 and x.shape[self.axis] > _SHORT_SUM
         self.follow(x)
 
     def call(self) -> Call:
@@ -126,6 +131,12 @@ class _CumulativeSum(Linear):
 
     def linear_map(self, value_of: Evaluator) -> LinearMap:
         return CumulativeSum(self.shape, self.axis)
+
+    def recurrence(self, result: Expression) -> Expression:
+        earlier = result[(slice(None),) * self.axis + (slice(-1),)]
+        return result - concatenate(
+            [np.zeros((*self.shape[: self.axis], 1, *self.shape[self.axis + 1 :])), earlier], self.axis
+        )
 
 
 def cumsum(x: Any, axis: int | None = 0) -> Expression:

@@ -1,11 +1,14 @@
 """Quadratic forms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
 from ..arrays import Array, Matrix
-from ..linear import as_map
+from ..linear import as_map, dense
+from ..linear.written import csr
 from ..systems.least_squares import LeastSquares, Rows
 from ..vectors import dot
 from .base import Function
@@ -23,6 +26,16 @@ class Quadratic(Function):
         self.P, self.weight, self.size = P, weight, P.shape[0]
         self.map = as_map(P)
         self._step = np.nan
+
+    @classmethod
+    def of_blocks(cls, forms: Sequence["Quadratic"]) -> "Quadratic":
+        """The sum of small forms of consecutive entries."""
+        sizes = np.array([f.size for f in forms])
+        lengths, firsts = np.repeat(sizes, sizes), np.repeat(np.cumsum(sizes) - sizes, sizes)
+        columns = np.arange(lengths.sum()) + np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
+        P = csr(np.concatenate([f.weight * dense(f.P).ravel() for f in forms]), columns, lengths, lengths.size)
+        P.eliminate_zeros()
+        return cls(P)
 
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]

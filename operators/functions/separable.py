@@ -100,7 +100,7 @@ class Separable(Function):
 
     @property
     def cost(self) -> float:
-        return (8.0 if self.phi is None else 200.0) * self.size
+        return (8.0 if self.phi is None else 500.0) * self.size
 
     def each(self, numbers: Numbers) -> Array:
         """A parameter with one number for each entry."""

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
-from ..arrays import Array, Matrix
+from ..arrays import Array, Indices, Matrix
 from .base import LinearMap
 from .matrices import SPARSE_COST, Dense, Sparse, dense, is_mostly_full
 from .simple import Diagonal, Selection
@@ -211,6 +211,15 @@ class Batched(LinearMap):
 
     def matrix(self) -> Matrix:
         return self.times(Diagonal(self.shape[1]).matrix())
+
+    def listed(self) -> tuple[Indices, Indices, Array]:
+        """The rows, columns and values of its entries, for a dense inner map."""
+        (m, n), M, batch = self.inner.shape, self.inner.matrix(), np.arange(self.count)[:, None]
+        i, j = np.nonzero(M)
+        rows, columns = (
+            (i * self.count + batch, j * self.count + batch) if self.from_left else (batch * m + i, batch * n + j)
+        )
+        return rows.ravel(), columns.ravel(), np.tile(M[i, j], self.count)
 
     def times(self, right: Matrix) -> Matrix:
         """Its matrix times another, at a cost in proportion to the product's entries."""

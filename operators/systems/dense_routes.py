@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ...runtime.jit import kernel
 from ..arrays import Array, Indices, Matrix
 from ..linear import Sparse, dense
+from .congruence import Formed
 from .normal_matrix import add_gram, cholesky_inverse, general_inverse
 from .prices import BLOCKED, CALL, INDEXED
 from .saddle import Plan, Route, Saddle
@@ -56,7 +57,7 @@ def _add_sparse_gram(starts: Indices, columns: Indices, data: Array, w: Array, u
                 upper[j, columns[q]] += factor * data[q]
 
 
-def _dense_work(order: float) -> tuple[float, float]:
+def dense_work(order: float) -> tuple[float, float]:
     """That of a factorization with the passes that fill its matrix, and of a solve."""
     return 10 * CALL + BLOCKED * order**3 / 4 + 8 * order**2, 8 * CALL + 1.5 * order**2
 
@@ -79,8 +80,9 @@ class Columns(Route):
     def plan(cls, system: Saddle) -> Plan:
         R, ties, n = system.R, system.ties, system.R.shape[1]
         steady, lengths = int(np.searchsorted(R.at, system.steady)), np.diff(R.thin.indptr).astype(float)
-        each, (factor, solve) = BLOCKED * n * n / 2 + 3 * n, _dense_work(n)
+        each, (factor, solve) = BLOCKED * n * n / 2 + 3 * n, dense_work(n)
         factor += each * (R.at.size - steady + ties.signs.size) + INDEXED * float(lengths @ lengths) / 2
+        factor += sum(c.complement.cost for c in system.congruences if isinstance(c, Formed))
         size = 32.0 * n * n + 8.0 * n * ties.signs.size
         return Plan("columns", each * steady, factor, solve + 2 * R.cost, size, partial(cls, system))
 
@@ -89,6 +91,10 @@ class Columns(Route):
         matrix = np.zeros((n, n), order="F")
         for rows, gram in self.grams:
             gram.add_to(matrix, self.w[rows])
+        ties, roots = system.split(ties)
+        for congruence, G in zip(system.congruences, roots, strict=True):
+            assert isinstance(congruence, Formed)
+            congruence.complement.add_to(matrix.T, G)
         if system.ties.signs.size:
             add_gram(matrix, dense(system.ties.matrix(ties, n)), system.ties.signs)
         if not system.symmetric:
@@ -122,7 +128,7 @@ class Rows(Route):
             return None
         (m, n), k = system.R.shape, system.ties.signs.size
         order = system.R.at.size + int(np.count_nonzero(np.diff(system.R.thin.indptr) > 1)) + k
-        factor, solve = _dense_work(order)
+        factor, solve = dense_work(order)
         factor += (BLOCKED * order / 2 + 4) * order * n + 10 * (m + n)
         solve += 2 * order * n + 20 * (m + n)
         return Plan("rows", 0.0, factor, solve, 32.0 * order**2 + 16.0 * order * n, partial(cls, system))

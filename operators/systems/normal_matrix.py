@@ -61,16 +61,16 @@ def _cholesky(lower: Array) -> Array | None:
 
 
 def cholesky_inverse(lower: Array) -> Callable[[Array], Array]:
-    """The solve with a positive definite matrix, given by its lower triangle. Rounding may raise its diagonal."""
+    """The solve with a positive definite matrix, given by its lower triangle. Rounding may force a shift, or LU."""
     if lower.size == 0:
         return lambda r: r
     diagonal = lower.diagonal().copy()
-    for shift in (*_SHIFTS, np.nan):
+    for shift in (*_SHIFTS, 0.0):
         if (factor := _cholesky(lower)) is not None:
             break
         np.fill_diagonal(lower, (1 + shift) * diagonal)
     else:
-        return lambda r: np.full(r.size, np.nan)
+        return general_inverse(np.tril(lower) + np.tril(lower, -1).T)
     return lambda r: blas.dtrsv(factor, blas.dtrsv(factor, r, lower=1), lower=1, trans=1)
 
 

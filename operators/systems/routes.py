@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.memory import memory_budget
+from .congruence import OfUnknowns
 from .dense_routes import Columns, Rows
+from .matrix_route import Matrices
 from .prices import CALL
 from .saddle import Plan, Saddle
 from .sparse_route import Supernodal, least_work
@@ -34,6 +36,9 @@ class Use(NamedTuple):
 def cheapest_plan(system: Saddle, use: Use) -> Plan | None:
     """The cheapest route that fits in memory; None if none does, or none is found within the work."""
     budget, analysis = memory_budget(), least_work(system)
+    if system.congruences:
+        only = (Matrices if isinstance(system.congruences[0], OfUnknowns) else Columns).plan(system)
+        return only if only.bytes <= budget else None
     plans = [plan for plan in (Columns.plan(system), Rows.plan(system)) if plan and plan.bytes <= budget]
     limit = min([use.most_work, *map(use.price, plans)])
     is_tiny = any(plan.factor + plan.solve <= _TINY for plan in plans)

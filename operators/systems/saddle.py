@@ -5,6 +5,7 @@
 P and R stand, while d > 0, e > 0 and the entries of T change. A row's e is the inverse of its weight.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,9 @@ import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
 from ..arrays import Array, Indices, Matrix
+from ..linear import as_map
 from ..linear.written import Written
+from .congruence import Congruence
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,8 @@ class Ties:
         return int(np.count_nonzero(self.columns[1:] <= self.columns[:-1])) < self.signs.size
 
     def matrix(self, values: Array, n: int) -> Matrix:
-        if values.size == self.signs.size * n and self._ascends:
-            return values.reshape(-1, n)
+        if values.size == self.signs.size * n and (self._ascends or not values.size):
+            return values.reshape(self.signs.size, n)
         return sp.csr_array((values, self.columns, self.starts), (self.signs.size, n))
 
 
@@ -59,14 +62,32 @@ class Saddle:
     ties: Ties = field(default_factory=lambda: Ties.stacked([]))
     steady: int = 0
     symmetric: bool = True
+    congruences: tuple[Congruence, ...] = ()
+    """Further weights on x. Their matrices G follow the entries of T."""
 
-    def apply(self, d: Array, e: Array, ties: Array, x: Array, multipliers: Array) -> tuple[Array, Array]:
-        """The left sides of the two equations."""
-        first = d * x + self.R.adjoint(multipliers, np.empty(x.size)) + (0.0 if self.P is None else self.P @ x)
-        if ties.size:
-            T = self.ties.matrix(ties, x.size)
-            first += (self.ties.signs * (T @ x)) @ T
-        return first, self.R @ x - e * multipliers
+    def split(self, ties: Array) -> tuple[Array, list[Array]]:
+        """The entries of T, and each G."""
+        if not self.congruences:
+            return ties, []
+        own, *roots = np.split(
+            ties, np.cumsum([self.ties.columns.size, *(math.prod(c.shape) for c in self.congruences)])
+        )
+        return own, [G.reshape(c.shape) for G, c in zip(roots, self.congruences, strict=False)]
+
+    def at(self, d: Array, e: Array, ties: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """The left sides of the two equations, as a function of x and λ."""
+        ties, roots = self.split(ties)
+        T = as_map(self.ties.matrix(ties, d.size))
+
+        def left_sides(x: Array, multipliers: Array) -> tuple[Array, Array]:
+            first = d * x + self.R.T @ multipliers + (0.0 if self.P is None else self.P @ x)
+            for congruence, G in zip(self.congruences, roots, strict=True):
+                first += congruence.weighted(G, x)
+            if ties.size:
+                first += T.T @ (self.ties.signs * (T @ x))
+            return first, self.R @ x - e * multipliers
+
+        return left_sides
 
     @cached_property
     def diagonal(self) -> Array | float | None:
@@ -80,6 +101,9 @@ class Saddle:
 
 class Route(ABC):
     """Factors one system again and again. It holds the latest factors."""
+
+    is_rough = False
+    """Whether its solutions lose digits long before the weights are extreme."""
 
     @abstractmethod
     def factor(self, d: Array, e: Array, ties: Array) -> None:

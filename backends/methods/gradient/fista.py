@@ -24,6 +24,8 @@ _SHIFTS = 0.0, 1.0, -1.0, 1e3, -1e3, 1e-3, -1e-3
 """Where to look for a point at which the gradient is finite. The scale of its domain is not known."""
 _PROJECTING = 1e-12
 """With this share of the step, a resolvent only projects on its domain."""
+_AT_ONCE = 1e10
+"""With this step over its modulus, the prox of a strongly convex function is its minimiser."""
 
 
 def factored(problem: Inclusion) -> tuple[LinearMap, Slope]:
@@ -74,13 +76,18 @@ class FISTA(Backend):
             L = problem.F.sharp_lipschitz
             self.require(self.step * L <= SLACK, "step · L ≤ 1", step=self.step, L=L)
         t = self.step or start.memory.get("step") or 1 / stiffness(problem)
+        if not (self.step or self.plain or problem.F) and problem.B.strong > 0:
+            t = _AT_ONCE / problem.B.strong
         (K, g), B, fixed = factored(problem), problem.B, self.plain or self.step is not None
         if (x := _inside_domain(K, g, B, start.x, t)) is None:
             return
         if not (fixed or self.ergodic) and is_worth_restricting(K):
             x = yield from on_working_sets(K, g, B, x, t, start)
-        search = Backtracking(start.memory.get("step", t), searches=self.step is None, grows=not fixed)
-        fista, state = Momentum(K, g, B, search, restarts=not self.plain), State.at_rest(x, K @ x)
+        search = Backtracking(
+            start.memory.get("step", t) if problem.F else t, searches=self.step is None, grows=not fixed
+        )
+        is_affine = problem.F is not None and problem.F.is_affine
+        fista, state = Momentum(K, g, B, search, not self.plain, is_affine), State.at_rest(x, K @ x)
         while taken := fista.step(state):
             state, move = taken
             start.counts["F"] += 1

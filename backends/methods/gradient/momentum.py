@@ -32,6 +32,8 @@ class State:
     y: Array
     Ky: Array
     theta: float
+    slopes: tuple[Array, Array] | None = None
+    """Those at x and at y, if g is affine, so that one follows from the others."""
 
     @classmethod
     def at_rest(cls, x: Array, Kx: Array) -> "State":
@@ -54,14 +56,17 @@ class Move:
 class Momentum:
     """FISTA for ∇f + B, where ∇f(x) = Kᵀ g(K x)."""
 
-    def __init__(self, K: LinearMap, g: Slope, B: Blocks, search: Backtracking, restarts: bool = True) -> None:
+    def __init__(
+        self, K: LinearMap, g: Slope, B: Blocks, search: Backtracking, restarts: bool = True, is_affine: bool = False
+    ) -> None:
+        self.is_affine = is_affine
         self.K, self.g, self.B, self.search, self.restarts = K, g, B, search, restarts
         self._z = np.empty(B.size)
 
     def step(self, state: State) -> tuple[State, Move] | None:
         """x⁺ = J_tB(y - t ∇f(y)) and y⁺ = x⁺ + β (x⁺ - x), after Beck and Teboulle. None if no t is short enough."""
         K, g, B, search = self.K, self.g, self.B, self.search
-        slope = g(state.Ky)
+        at_x, slope = state.slopes or (g(state.Ky),) * 2
         if not math.isfinite(dot(slope, slope)):  # the momentum left the domain
             state, slope = State.at_rest(state.x, state.Kx), g(state.Kx)
         y, gradient = state.y, K.adjoint(slope, out=np.empty(B.size))
@@ -71,7 +76,7 @@ class Momentum:
             z = forward_step(y, t, gradient, out=self._z)
             x = B.resolvent(z, t)
             Kx, move = K @ x, x - y
-            if search.accepts(length := dot(move, move), dot(g(Kx) - slope, Kx - state.Ky), y):
+            if search.accepts(length := dot(move, move), dot((reached := g(Kx)) - slope, Kx - state.Ky), y):
                 break
         else:
             return None
@@ -79,4 +84,7 @@ class Momentum:
         overshot = self.restarts and dot(move, x - state.x) < 0  # O'Donoghue and Candès
         theta, beta = next_momentum(1.0 if overshot else state.theta)
         y, Ky = extrapolated(x, beta, state.x, out=move), extrapolated(Kx, beta, state.Kx, out=np.empty(Kx.size))
-        return State(x, Kx, y, Ky, theta), Move(x, z, t, length**0.5 / t)
+        following = State(x, Kx, y, Ky, theta)
+        if self.is_affine:  # a state without slopes is at rest, and then β is zero
+            following.slopes = reached, extrapolated(reached, beta, at_x, out=np.empty(Kx.size))
+        return following, Move(x, z, t, length**0.5 / t)

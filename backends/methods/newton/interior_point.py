@@ -28,7 +28,7 @@ _NEAR = 1e-3
 _PATIENCE, _PROGRESS = 8, 0.8
 """The iteration ends when so many steps have not cut the gap or the residuals by this factor."""
 _CLEAR_OF_CORNERS = 1e-2
-"""With a kink the gap must be this much smaller, about one step's worth, to tell the entries that it holds."""
+"""With a kink it takes one more step, or a gap this much smaller, to tell the entries that it holds."""
 _SPENT = 1e-18
 """Nothing is left to gain when both have fallen by this factor."""
 
@@ -95,7 +95,7 @@ class InteriorPoint(Backend):
             raise MemoryError("The matrix of interior_point's Newton step would not fit in memory.")
         points = iterates(program, plan.build(), rho := stiffness(problem), start.tol)
         first, worth = next(points, None), np.inf
-        best, idle = np.ones(2), 0
+        best, idle, is_within = np.ones(2), 0, False
         has_kinks = any(isinstance(block.operator, Separable) and block.operator.has_kink for block in problem.B)
         share = start.tol * (_CLEAR_OF_CORNERS if has_kinks else 1.0)
         for point in points:
@@ -106,7 +106,10 @@ class InteriorPoint(Backend):
             best, idle = np.where(fallen, errors, best), 0 if fallen.any() else idle + 1
             if errors.max() <= _NEAR and point.gap <= worth * np.sqrt(start.tol):
                 worth = abs(program.problem.objective(program.unknowns(point.y)))
-            is_near = point.gap <= share * worth < np.inf or errors.max() <= start.tol**2 or idle == _PATIENCE
+            is_within, was_within = point.gap <= start.tol * worth < np.inf, is_within
+            is_near = (
+                was_within or point.gap <= share * worth < np.inf or errors.max() <= start.tol**2 or idle == _PATIENCE
+            )
             offer = partial(program.candidate, point.y, point.slopes, point.gap, rho, start.tol)
             yield offer if is_near else Interim(offer)
             if idle == _PATIENCE:

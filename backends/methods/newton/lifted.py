@@ -167,7 +167,7 @@ def translation_of(problem: Inclusion) -> Translation:
 
 @dataclass(frozen=True, kw_only=True)
 class Lifted(Backend):
-    """What `interior_point` does with a model that may have no solution, or has large and sparse matrix cones."""
+    """What `interior_point` does with a model that may have no solution, or on which its own steps fail."""
 
     name: ClassVar[str] = "interior_point"
     form: ClassVar[Form] = Form(smooth="affine", prox="bounds", conic=True)

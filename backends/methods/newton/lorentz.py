@@ -6,65 +6,104 @@ The formulas are those of Vandenberghe, "The CVXOPT linear and quadratic cone pr
 import numpy as np
 
 from ....operators.arrays import Array
+from ....runtime.jit import exact_kernel, kernel
 
 
-def inner(u: Array, v: Array) -> Array:
-    return np.einsum("ij,ij->j", u, v)
+@kernel
+def inner(u: Array, v: Array, first: int) -> Array:
+    """For each cone, from this entry on."""
+    out = np.zeros(u.shape[1])
+    for i in range(first, u.shape[0]):
+        for g in range(out.size):
+            out[g] += u[i, g] * v[i, g]
+    return out
 
 
 def radius(u: Array) -> Array:
-    return np.sqrt(inner(u[1:], u[1:]))
+    return np.sqrt(inner(u, u, 1))
 
 
-def _hyperbolic_norm(u: Array) -> Array:
-    length = radius(u)
-    return np.sqrt((u[0] - length) * (u[0] + length))
-
-
+@kernel
 def _boost(w: Array, u: Array, sign: float, factor: Array) -> Array:
     """factor times u under the hyperbolic rotation that takes (1, 0) to w, or with a minus sign under its inverse."""
-    along, out = inner(w[1:], u[1:]), np.empty_like(u)
-    out[0] = w[0] * u[0] + sign * along
-    np.multiply(w[1:], sign * u[0] + along / (1 + w[0]), out=out[1:])
-    out[1:] += u[1:]
-    out *= factor
+    along, out = inner(w, u, 1), np.empty_like(u)
+    for g in range(along.size):
+        out[0, g] = factor[g] * (w[0, g] * u[0, g] + sign * along[g])
+        along[g] = sign * u[0, g] + along[g] / (1 + w[0, g])
+    for i in range(1, u.shape[0]):
+        for g in range(along.size):
+            out[i, g] = factor[g] * (u[i, g] + w[i, g] * along[g])
     return out
+
+
+@exact_kernel
+def _between(s: Array, z: Array, products: Array) -> tuple[Array, Array, Array]:
+    """w, η, and the product of the hyperbolic norms."""
+    of_s, of_z, w = inner(s, s, 1), inner(z, z, 1), np.empty_like(s)
+    eta, determinant = np.empty(products.size), np.empty(products.size)
+    for g in range(products.size):
+        a, b = np.sqrt(of_s[g]), np.sqrt(of_z[g])
+        a, b = np.sqrt((s[0, g] - a) * (s[0, g] + a)), np.sqrt((z[0, g] - b) * (z[0, g] + b))
+        eta[g], determinant[g], length = np.sqrt(a / b), a * b, np.sqrt(2 + 2 * products[g] / (a * b))
+        of_s[g], of_z[g] = 1 / (a * length), 1 / (b * length)
+    for i in range(s.shape[0]):
+        for g in range(products.size):
+            w[i, g] = s[i, g] * of_s[g] + (-z[i, g] if i else z[i, g]) * of_z[g]
+    return w, eta, determinant
+
+
+@kernel
+def _offset(lam: Array, determinant: Array, mu: float, ds: Array, dz: Array) -> Array:
+    """λ plus the Jordan product of ds and dz, less μ, divided by λ."""
+    head, of_s, of_z, out = inner(ds, dz, 0), inner(lam, ds, 1), inner(lam, dz, 1), np.empty_like(lam)
+    for g in range(head.size):
+        head[g] = (lam[0, g] * (head[g] - mu) - ds[0, g] * of_z[g] - dz[0, g] * of_s[g]) / determinant[g]
+        out[0, g], of_s[g] = head[g] + lam[0, g], 1 / lam[0, g]
+    for i in range(1, lam.shape[0]):
+        for g in range(head.size):
+            out[i, g] = (ds[0, g] * dz[i, g] + dz[0, g] * ds[i, g] - head[g] * lam[i, g]) * of_s[g] + lam[i, g]
+    return out
+
+
+@kernel
+def _rate(lam: Array, determinant: Array, d: Array) -> float:
+    along, squares, fastest = inner(lam, d, 1), inner(d, d, 1), 0.0
+    for g in range(along.size):
+        middle = lam[0, g] * d[0, g] - along[g]
+        square = middle * middle - determinant[g] * (d[0, g] * d[0, g] - squares[g])
+        along[g] = (np.sqrt(max(square, 0.0)) - middle) / determinant[g]
+    for rate in along:
+        if not rate <= fastest and fastest == fastest:
+            fastest = rate
+    return fastest
 
 
 class Scaling:
     """W is η times the rotation to w, and W z = W⁻¹ s = λ. The linearised condition of centrality is
 
     W⁻¹ ds + W dz = -offset.
+
+    Its arrays are in C order.
     """
 
     def __init__(self, s: Array, z: Array) -> None:
-        s_norm, z_norm = _hyperbolic_norm(s), _hyperbolic_norm(z)
-        self.products, self.determinant, self.eta = inner(s, z), s_norm * z_norm, np.sqrt(s_norm / z_norm)
-        length = np.sqrt(2 + 2 * self.products / self.determinant)
-        self.w, reflected = s / (s_norm * length), z / (z_norm * length)
-        self.w[0] += reflected[0]
-        self.w[1:] -= reflected[1:]
-        self.lam = self.times(z)
+        self.products = inner(s, z, 0)
+        self.w, self.eta, self.determinant = _between(s, z, self.products)
+        self.lam, self._inverse = self.times(z), 1 / self.eta
 
     def times(self, u: Array) -> Array:
         return _boost(self.w, u, 1.0, self.eta)
 
     def divided(self, u: Array) -> Array:
-        return _boost(self.w, u, -1.0, 1 / self.eta)
+        return _boost(self.w, u, -1.0, self._inverse)
 
     def offset(self, mu: float, ds: Array, dz: Array) -> Array:
         """That which aims at μ, corrected for the curvature along the scaled direction (ds, dz)."""
-        lam, out = self.lam, ds[0] * dz + dz[0] * ds  # the Jordan product, but for its head
-        out[0] = (lam[0] * (inner(ds, dz) - mu) - inner(lam[1:], out[1:])) / self.determinant
-        out[1:] = (out[1:] - out[0] * lam[1:]) / lam[0]
-        return out + lam
+        return _offset(self.lam, self.determinant, float(mu), ds, dz)
 
     def rate(self, d: Array) -> float:
         """One over the step along a scaled direction at which λ leaves its cone; zero if it never does."""
-        lam = self.lam
-        middle = lam[0] * d[0] - inner(lam[1:], d[1:])
-        square = middle * middle - self.determinant * (d[0] * d[0] - inner(d[1:], d[1:]))
-        return float(np.max((np.sqrt(np.maximum(square, 0.0)) - middle) / self.determinant, initial=0.0))
+        return _rate(self.lam, self.determinant, d)
 
     def spectrum(self) -> tuple[Array, Array, Array]:
         """W² / η² is I + long² u uᵀ - short² v vᵀ, for u = (1, axis) and v = (1, -axis). Its inverse swaps u and v."""

@@ -162,10 +162,10 @@ def _amalgamate(parent: Indices, below: Indices, widths: Indices, merged: Indice
         if height >= _SHORTEST_MERGED and zeros * (2 * _SOLVES + BLOCKED * height) <= INDEXED * k * k / 2:
             merged[g], changed = p, True
             widths[p] += widths[g]
-        elif k >= _SHORTEST_BATCHED and widths[g] == 1:
+        elif k >= _SHORTEST_BATCHED and 2 * widths[g] <= _BATCH:
             last = batch[p]
             if last >= 0 and widths[last] < _BATCH and 8 * abs(below[last] - k) <= k and 3 * k >= below[p]:
-                merged[last], widths[g], changed = g, widths[last] + 1, True
+                merged[last], widths[g], changed = g, widths[last] + widths[g], True
             batch[p] = g
     for g in range(parent.size - 1, -1, -1):
         merged[g] = merged[merged[g]]

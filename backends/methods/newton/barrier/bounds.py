@@ -7,7 +7,7 @@ from .....operators.functions.scalar import NegLog, Scalar
 from .....operators.systems.prices import CALL
 from .....operators.vectors import dot, mix
 from .....runtime.jit import kernel
-from .element import FAR, NO_TIES, Element, Reach, Scales
+from .element import FAR, Element, Reach, Scales
 
 NONE = np.empty(0)
 
@@ -47,14 +47,13 @@ class Bounds(Element):
         self.curve, self.is_linear = None if is_log else curve, curve is None
         self.work = 12 * CALL + (70.0 if self.curve is None else 250.0) * at.size
 
-    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
+    def anchor(self, target: Array, pull: Array, force: Array) -> None:
         at, side = self.at, self.side
         inside = self.bound if self.unit is None else self.bound + side * self.unit
         missed = side * (target[at] - inside) < 0
         target[at[missed]], pull[at] = inside[missed], 1.0
         if self.unit is not None:
             force[at] += self.floor / self.unit if self.curve is None else self.curve.outer
-        return NO_TIES
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
         self.t, self.z, self.dt, self.dz, self.gap, self.aimed = np.zeros((6, self.at.size))

@@ -59,8 +59,12 @@ class Element(ABC):
     pattern: Ties | None = None
 
     @abstractmethod
-    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
-        """Mark where the starting point should lie, and the size of the slopes if that is known. Return its ties."""
+    def anchor(self, target: Array, pull: Array, force: Array) -> None:
+        """Mark where the starting point should lie, and the size of the slopes if that is known."""
+
+    def first_ties(self, rho: float) -> Array:
+        """Those that draw the starting point, with the weight ρ, where the marks cannot."""
+        return NO_TIES if self.pattern is None else np.zeros(self.pattern.columns.size)
 
     @abstractmethod
     def begin(self, y: Array, s: Array, scales: Scales) -> None:

@@ -69,10 +69,11 @@ class Equations:
         r[self.pinned] = 0.0
         errors = np.array([norm(r), norm(missing / units[self.equal])])
         self._most_gap = max(self._most_gap, gap)
-        if self._tolerance is not None or np.any(errors > 2 * expected):
+        is_due = self._tolerance is not None or (self.route.is_rough and gap < self.tol * self._most_gap)
+        if is_due or np.any(errors > 2 * expected):
             noise = _NOISE * self.tol * np.array([np.hypot(norm(s[:n]), norm(s[n:] * units)), norm(y[:n])]) + 1e-300
             noise *= max(gap / (self._most_gap or 1.0) / self.tol, 1.0)  # no residual need be far ahead of the gap
-            if self._tolerance is not None or np.any(errors > 2 * expected + _SPOILED * noise):
+            if is_due or np.any(errors > 2 * expected + _SPOILED * noise):
                 dual, primal = _FORCING * errors + noise
                 self._tolerance = np.concatenate([np.full(n, dual), primal * units])
         return Linearization(s, w, gap, r, missing, errors)
@@ -84,10 +85,11 @@ class Equations:
         self._ties = ties[0] if len(ties) == 1 else np.concatenate([np.empty(0), *ties])
         self.route.factor(self._d + proximal * self.rho, self._e + proximal / self.rho * self._give, self._ties)
 
-    def solve(self, remainder: Array, g: Array, missing: Numbers) -> tuple[Array, Array]:
+    def solve(self, remainder: Array, g: Array, missing: Numbers, is_final: bool = True) -> tuple[Array, Array]:
         """dy, and the change of the equalities' multipliers. It is written over g.
 
         A row's dy is the one that its slope has followed: that of its own weight, or where ties outweigh it, R dx.
+        Only a solution that `is_final` is refined.
         """
         n, R, tied = self.program.n, self.program.R, self.program.tied
         if tied.size:
@@ -97,7 +99,7 @@ class Equations:
         _right_sides(remainder, self._e, g)
         g[n:][self.equal] = missing
         dx, change = self.route.solve(g[:n], g[n:])
-        if self._tolerance is not None:
+        if self._tolerance is not None and is_final:
             dx, change = np.split(self._refined(g, np.concatenate([dx, change]), self._tolerance), [n])
         _followed(dx, self._e, change, g)
         if tied.size:
@@ -106,10 +108,10 @@ class Equations:
 
     def _refined(self, right: Array, solution: Array, tolerance: Array) -> Array:
         """The solution of the system without its proximal terms, with each equation within its tolerance."""
-        n, system = self.program.n, self.program.system
+        n, left_sides = self.program.n, self.program.system.at(self._d, self._e, self._ties)
 
         def apply(both: Array) -> Array:
-            return np.concatenate(system.apply(self._d, self._e, self._ties, both[:n], both[n:])) / tolerance
+            return np.concatenate(left_sides(both[:n], both[n:])) / tolerance
 
         def correct(error: Array) -> Array:
             return np.concatenate(self.route.solve(*np.split(error * tolerance, [n])))

@@ -6,7 +6,6 @@ from .....operators.arrays import Array, Indices, Numbers
 from .....operators.linear import dense
 from .....operators.linear.written import Written
 from .....operators.systems.saddle import Ties
-from .....operators.vectors import as_slice
 from .....runtime.jit import kernel
 
 
@@ -15,8 +14,8 @@ class Groups:
 
     def __init__(self, R: Written, rows: Indices, width: int, signs: Numbers, shift: Numbers) -> None:
         self.rows, self.width, self.count, n = rows, width, rows.size // width, R.shape[1]
-        self.key = as_slice(n + rows)
-        self.signs, self.shift = (self._across(p) if isinstance(p, np.ndarray) else p for p in (signs, shift))
+        self.places = self._across((n + rows).astype(np.uint32))
+        self.signs, self.shift = (self._across(np.zeros(rows.size) + numbers) for numbers in (signs, shift))
         own = R.taken(rows)
         if own.at.size:
             self._dense: Array | None = dense(own.matrix()).reshape(self.count, width, n)
@@ -34,13 +33,26 @@ class Groups:
 
     def read(self, y: Array) -> Array:
         """The entries of a vector like y, as they are."""
-        return self._across(y[self.key])
+        return y[self.places]
 
-    def add(self, y: Array, V: Array) -> None:
-        if isinstance(self.key, slice):
-            y[self.key].reshape(self.count, self.width).T[...] += V
-        else:
-            y[self.key] += np.broadcast_to(V, (self.width, self.count)).T.ravel()
+    def add(self, y: Array, V: Array | float) -> None:
+        """Add to them as they are."""
+        self.give(y, 1.0, self.signs * V)
+
+    def mark(self, target: Array, pull: Array, point: Array | float = 0.0) -> None:
+        """Draw the start toward this point."""
+        self.give(target, 1.0, point - self.shift)
+        pull[self.places] = 1.0
+
+    def take(self, y: Array, shifted: bool, out: Array | None = None) -> Array:
+        """signs · y, with the shift or without."""
+        out = np.empty(self.places.shape) if out is None else out
+        _take(self.places, self.signs, self.shift, float(shifted), y, out)
+        return out
+
+    def give(self, y: Array, factor: float, V: Array) -> None:
+        """Add factor · signs · V to y."""
+        _give(self.places, self.signs, factor, np.ascontiguousarray(V), y)
 
     def pattern(self, sign: float) -> Ties:
         """That of one tie for each group."""
@@ -54,6 +66,20 @@ class Groups:
         out = np.zeros(self._columns.size)
         _combine(self._thin.indptr, self._thin.data, self._slots, U.ravel(), out)
         return out
+
+
+@kernel
+def _take(places: Indices, signs: Array, shift: Array, share: float, y: Array, out: Array) -> None:
+    for i in range(places.shape[0]):
+        for g in range(places.shape[1]):
+            out[i, g] = signs[i, g] * y[places[i, g]] + share * shift[i, g]
+
+
+@kernel
+def _give(places: Indices, signs: Array, factor: float, V: Array, y: Array) -> None:
+    for i in range(places.shape[0]):
+        for g in range(places.shape[1]):
+            y[places[i, g]] += factor * signs[i, g] * V[i, g]
 
 
 @kernel

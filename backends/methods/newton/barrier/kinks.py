@@ -7,7 +7,7 @@ from .....operators.systems.prices import CALL
 from .....operators.vectors import mix
 from .....runtime.jit import kernel
 from .bounds import NONE, Curve
-from .element import NO_TIES, Element, Reach, Scales
+from .element import Element, Reach, Scales
 
 # The rows of the table of constants, and those of the state and of its direction.
 _CORNER, _LEFT, _RIGHT, _GIVE = range(4)
@@ -25,11 +25,10 @@ class Kinks(Element):
         self.is_linear = curves == (None, None) and not table[_GIVE].any()
         self.work = 12 * CALL + (150.0 if curves == (None, None) else 600.0) * at.size
 
-    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
+    def anchor(self, target: Array, pull: Array, force: Array) -> None:
         corner, left, right, _ = self.table
         target[self.at], pull[self.at] = corner, 1.0
         force[self.at] += (right - left) / 2 + sum(curve.outer for curve in self.curves if curve) / 2
-        return NO_TIES
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
         (corner, left, right, _), primal, n = self.table, scales.primal[self.at], self.at.size

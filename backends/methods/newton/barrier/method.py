@@ -18,6 +18,8 @@ USE = Use(factorizations=16, solves=34)
 """A usual solve."""
 _TO_BOUNDARY, _WARY = 0.99, 0.1
 """A matrix is slow to leave the boundary, so a short step stays further away, by up to the second of these."""
+_JAMMED, _SHORT = 6, 0.1
+"""After so many steps in a row that are this short, the point is stuck at a boundary."""
 _BACKTRACK, _MOST_BACKTRACKS = 0.6, 30
 """A step that a curve does not bear out is cut by this factor, at most so often."""
 
@@ -37,7 +39,7 @@ def _direction(equations: Equations, at: Linearization, mu: float | None) -> tup
     elements, g = equations.program.elements, np.zeros(at.w.size)
     for element in elements:
         element.aim(g, mu or 0.0, mu is not None)
-    dy, change = equations.solve(at.remainder, g, at.missing)
+    dy, change = equations.solve(at.remainder, g, at.missing, is_final=mu is not None or not at.gap)
     return dy, change, Reach.of_all([element.follow(dy) for element in elements])
 
 
@@ -69,16 +71,14 @@ def iterates(program: Program, route: Route, rho: float, tol: float) -> Iterator
 
     `rho` is a guess at the size of the slopes over that of x.
     """
-    equations, left = Equations(program, route, rho, tol), 1.0
+    equations, left, short = Equations(program, route, rho, tol), 1.0, 0
     try:
         y, multipliers = started(equations)
         at = equations.linearized(y, multipliers)
-        while np.isfinite(at.gap + at.errors.sum()):
+        while np.isfinite(at.gap + at.errors.sum()) and short < _JAMMED:
             yield Iterate(y, at.slopes, at.gap, at.errors[0], left)
             primal, dual = _step(equations, at, y, multipliers)
-            at, left = (
-                equations.linearized(y, multipliers, at.errors * [1 - dual, 1 - primal]),
-                left * (1 - min(primal, dual)),
-            )
+            at = equations.linearized(y, multipliers, at.errors * [1 - dual, 1 - primal])
+            left, short = left * (1 - min(primal, dual)), short + 1 if max(primal, dual) < _SHORT else 0
     except np.linalg.LinAlgError:  # rounding has put the point on the boundary of a cone
         return

@@ -27,31 +27,25 @@ class Nonsymmetric(Element):
         self.pattern = Ties.stacked([groups.pattern(1.0)] * 3)
         self.work = 100 * CALL + 8000.0 * groups.count
 
-    def _read(self, y: Array, shift: Array | float) -> Array:
-        return np.ascontiguousarray((self.groups.signs * self.groups.read(y) + shift).T)
-
-    def _add(self, y: Array, V: Array) -> None:
-        self.groups.add(y, self.groups.signs * V.T)
+    def _read(self, y: Array, shifted: bool) -> Array:
+        return np.ascontiguousarray(self.groups.take(y, shifted).T)
 
     def _weighted(self, V: Array) -> Array:
         root = self.W.inverse_root
         return np.einsum("ikj,ik->ij", root, np.einsum("ikj,ij->ik", root, V))
 
-    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
-        self._add(target, (unit_points(self.alpha).T - self.groups.shift).T)
-        pull[self.groups.key] = 1.0
-        assert self.pattern is not None
-        return np.zeros(self.pattern.columns.size)
+    def anchor(self, target: Array, pull: Array, force: Array) -> None:
+        self.groups.mark(target, pull, unit_points(self.alpha).T)
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
         primal, dual = (self.groups.read(scale).max(axis=0)[:, None] for scale in scales)
-        size = np.maximum(primal, np.abs(self._read(y, self.groups.shift)).max(axis=1)[:, None])
+        size = np.maximum(primal, np.abs(self._read(y, True)).max(axis=1)[:, None])
         unit = unit_points(self.alpha)
         self.t, self.z = size * unit, dual * np.minimum(FAR * primal / size, 1.0) * unit
 
     def linearize(self, y: Array, s: Array, w: Array) -> float:
-        self.W, self.gap = Scaling(self.alpha, self.t, self.z), self._read(y, self.groups.shift) - self.t
-        self._add(s, -self.z)
+        self.W, self.gap = Scaling(self.alpha, self.t, self.z), self._read(y, True) - self.t
+        self.groups.give(s, -1.0, self.z.T)
         return float(np.vdot(self.t, self.z))
 
     def ties(self) -> Array:
@@ -59,10 +53,10 @@ class Nonsymmetric(Element):
 
     def aim(self, g: Array, mu: float, corrects: bool) -> None:
         self.aimed = self.z + self._weighted(self.gap - self.W.pull(mu, self.dt, self.dz) if corrects else self.gap)
-        self._add(g, self.aimed)
+        self.groups.give(g, 1.0, self.aimed.T)
 
     def follow(self, dy: Array) -> Reach:
-        moved = self._read(dy, 0.0)
+        moved = self._read(dy, False)
         dt, dz = self.dt, self.dz = moved + self.gap, -(self.aimed + self._weighted(moved))
         rate = 1 / max(self.W.longest(dt, dz, _BEYOND), 1e-100)
         return Reach(rate, rate, *(float(np.vdot(*pair)) for pair in ((dt, self.z), (self.t, dz), (dt, dz))))

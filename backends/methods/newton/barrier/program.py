@@ -26,6 +26,7 @@ from .....runtime.caching import cached_property
 from .element import Element
 from .entries import Entries
 from .groups import Groups
+from .matrices import Cone, WholeMatrix, as_inequality, as_variables
 from .nonsymmetric import Nonsymmetric
 from .second_order import SecondOrder
 from .semidefinite import Semidefinite
@@ -110,30 +111,41 @@ class Program:
 
     def _add_rows(self, entries: Entries, A: Written) -> list[Element]:
         groups: list[Element] = []
+        cones: list[Cone] = []
+        places: list[tuple[slice | Indices, Array | float]] = []
         for block in self.problem.C:
             (f, signs, shift), at = unmoved(block.operator), self.row_places[block.where]
             if isinstance(f, Separable):
                 entries.add(f, at)
             elif isinstance(f, Eigenvalues):
                 rows: Matrix = sp.diags_array(np.broadcast_to(signs, f.size)) @ A.sparse[block.where]
-                rows = rows if self.basis is None else rows @ self.basis
-                groups.append(cone := Semidefinite(f, rows, np.zeros(f.size) + shift))
-                self.matrices.append((block.where, signs, cone))
+                cones.append(
+                    (f, sp.csr_array(rows if self.basis is None else rows @ self.basis), np.zeros(f.size) + shift)
+                )
+                places.append((block.where, signs))
             elif not isinstance(f, SymmetricMatrices):
                 assert isinstance(f, Grouped)
                 own = Groups(self.R, at - self.n, f.width, signs, shift)
                 groups.append(_grouped(f, own))
-        return groups
+        matrices = self._matrices(cones, groups) if cones else []
+        self.matrices = [(*place, cone) for place, cone in zip(places, matrices, strict=True)]
+        return [*groups, *matrices]
+
+    def _matrices(self, cones: list[Cone], others: list[Element]) -> list[Semidefinite]:
+        busy = [element.pattern.columns for element in others if element.pattern is not None]
+        busy.append(np.arange(0) if self.P is None else np.flatnonzero(abs(self.P).sum(axis=1)))
+        found = None if self.basis is None else as_variables(cones, np.concatenate(busy), self.size)
+        return found or [as_inequality(*cone) for cone in cones]
 
     @property
     def tie_entries(self) -> float:
-        """How many the matrices have. It is known before their pattern is made."""
         return sum(cone.entries for _, _, cone in self.matrices)
 
     @cached_property
     def system(self) -> Saddle:
         ties = Ties.stacked([element.pattern for element in self.elements if element.pattern is not None])
-        return Saddle(self.R, self.P, ties, self.steady)
+        congruences = tuple(cone.congruence for _, _, cone in self.matrices if isinstance(cone, WholeMatrix))
+        return Saddle(self.R, self.P, ties, self.steady, congruences=congruences)
 
     @property
     def work(self) -> float:

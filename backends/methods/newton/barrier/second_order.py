@@ -11,6 +11,8 @@ from .element import FAR, Element, Reach, Scales
 from .groups import Groups
 
 _ROOT_HALF = np.sqrt(0.5)
+_ROWS_PER_SHARE = 8
+"""A long cone that had only one bound's share of the gap would reach its boundary first, and then jam the steps."""
 
 
 class SecondOrder(Element):
@@ -20,7 +22,8 @@ class SecondOrder(Element):
     scaled_dz: Array
 
     def __init__(self, f: Grouped, groups: Groups) -> None:
-        self.f, self.groups, self.degree = f, groups, groups.count
+        self.f, self.groups, self.share = f, groups, max(groups.width // _ROWS_PER_SHARE, 1)
+        self.degree = groups.count * self.share
         self.is_norm, self.is_ball = isinstance(f, Norm2), isinstance(f, Ball2)
         self.has_stiff_ties = not self.is_norm
         self.own = slice(self.is_norm or self.is_ball, None)
@@ -34,39 +37,36 @@ class SecondOrder(Element):
             return V
         return np.vstack([_ROOT_HALF * (V[0] + V[1]), _ROOT_HALF * (V[0] - V[1]), V[2:]])
 
-    def _read(self, y: Array, shift: Array | float, head: Array | float) -> Array:
-        groups = self.groups
-        out = np.empty((groups.width + self.own.start, groups.count))
-        out[0], out[self.own] = head, self._turned(groups.signs * groups.read(y) + shift)
-        return out
+    def _read(self, y: Array, shift: bool, head: Array | float) -> Array:
+        out = np.empty((self.groups.width + self.own.start, self.groups.count))
+        out[0] = head
+        self.groups.take(y, shift, out[self.own])
+        return self._turned(out)
 
-    def _add(self, y: Array, V: Array) -> None:
-        self.groups.add(y, self.groups.signs * self._turned(V[self.own]))
+    def _add(self, y: Array, V: Array, factor: float = 1.0) -> None:
+        self.groups.give(y, factor, self._turned(V[self.own]))
 
-    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
+    def anchor(self, target: Array, pull: Array, force: Array) -> None:
         groups = self.groups
-        groups.add(target, -groups.signs * groups.shift * np.ones((groups.width, 1)))
-        pull[groups.key] = 1.0
+        groups.mark(target, pull)
         if self.is_norm:
             groups.add(force, self.f.numbers / np.sqrt(groups.width))
-        assert self.pattern is not None
-        return np.zeros(self.pattern.columns.size)
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
         groups = self.groups
-        primal, dual = (np.sqrt(inner(V, V)) for V in map(groups.read, scales))
-        self.t, self.z = self._read(y, groups.shift, self.f.numbers if self.is_ball else 0.0), -self._read(s, 0.0, 0.0)
+        primal, dual = (np.sqrt(inner(V, V, 0)) for V in map(groups.read, scales))
+        self.t, self.z = self._read(y, True, self.f.numbers if self.is_ball else 0.0), -self._read(s, False, 0.0)
         self.t[0] = np.maximum(self.t[0], radius(self.t) + primal)
         if self.is_norm:
             self.z[0], self.z[1:] = self.f.numbers, 0.0
         else:
             self.z[0] = np.maximum(self.z[0], radius(self.z) + dual)
-            self.z *= np.minimum(FAR * primal * self.z[0] / inner(self.t, self.z), 1.0)
+            self.z *= np.minimum(FAR * primal * self.z[0] / inner(self.t, self.z, 0), 1.0)
 
     def linearize(self, y: Array, s: Array, w: Array) -> float:
         self.W = W = Scaling(self.t, self.z)
-        self.gap = self._read(y, self.groups.shift, self.f.numbers if self.is_ball else self.t[0]) - self.t
-        self._add(s, -self.z)
+        self.gap = self._read(y, True, self.f.numbers if self.is_ball else self.t[0]) - self.t
+        self._add(s, self.z, -1.0)
         self.groups.add(w, W.eta**-2)
         self._across = 2 * W.w[0] * W.w[0] - 1
         return float(W.products.sum())
@@ -76,7 +76,7 @@ class SecondOrder(Element):
         if self.is_norm or self.is_ball:
             return self.groups.ties(W.w[1:] * (np.sqrt(2 / self._across if self.is_norm else 2.0) / W.eta))
         axis, long, short = W.spectrum()
-        one = np.ones(self.degree)
+        one = np.ones(self.groups.count)
         ends = np.vstack([one, -axis]) * (long / W.eta), np.vstack([one, axis]) * (short / W.eta)
         return np.concatenate([self.groups.ties(self._turned(end)) for end in ends])
 
@@ -84,16 +84,16 @@ class SecondOrder(Element):
         """The scaled change of the slack. A norm's head moves so that its multiplier's head stands."""
         W = self.W
         if self.is_norm:
-            pull = W.w[0] * self.offset[0] - inner(W.w[1:], self.offset[1:])
-            d[0] = (2 * W.w[0] * inner(W.w[1:], d[1:]) - W.eta * pull) / self._across
+            pull = W.w[0] * self.offset[0] - inner(W.w, self.offset, 1)
+            d[0] = (2 * W.w[0] * inner(W.w, d, 1) - W.eta * pull) / self._across
         return W.divided(d)
 
     def aim(self, g: Array, mu: float, corrects: bool) -> None:
-        self.offset = self.W.offset(mu, self.scaled_dt, self.scaled_dz) if corrects else self.W.lam
+        self.offset = self.W.offset(self.share * mu, self.scaled_dt, self.scaled_dz) if corrects else self.W.lam
         self._add(g, self.W.divided(self._settled(self.gap.copy()) + self.offset))
 
     def follow(self, dy: Array) -> Reach:
-        W, self.dt = self.W, self._read(dy, 0.0, 0.0) + self.gap
+        W, self.dt = self.W, self._read(dy, False, 0.0) + self.gap
         dt = self.scaled_dt = self._settled(self.dt)
         dz = self.scaled_dz = -(dt + self.offset)
         return Reach(W.rate(dt), W.rate(dz), *(float(np.vdot(*pair)) for pair in ((dt, W.lam), (W.lam, dz), (dt, dz))))

@@ -7,7 +7,7 @@ from .....operators.functions import LogSumExp
 from .....operators.systems.prices import CALL
 from .....operators.vectors import as_slice
 from .bounds import Curve
-from .element import NO_TIES, Element, Reach, Scales
+from .element import Element, Reach, Scales
 from .groups import Groups
 
 _SHORT_OF_SINGULAR = 1 - 1e-9
@@ -22,10 +22,9 @@ class Curves(Element):
     def __init__(self, at: Indices, curve: Curve) -> None:
         self.key, self.curve, self.work = as_slice(at), curve, 30 * CALL + 250.0 * at.size
 
-    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
+    def anchor(self, target: Array, pull: Array, force: Array) -> None:
         target[self.key], pull[self.key] = -self.curve.shift / self.curve.scale, 1.0
         force[self.key] += np.abs(self.curve.outer)
-        return NO_TIES
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
         """It holds nothing."""
@@ -54,12 +53,10 @@ class Softmax(Element):
         self.groups, self.weight, self.stretch = groups, f.numbers, f.stretch
         self.pattern, self.work = groups.pattern(-1.0), 50 * CALL + 250.0 * f.size
 
-    def anchor(self, target: Array, pull: Array, force: Array) -> Array:
+    def anchor(self, target: Array, pull: Array, force: Array) -> None:
         groups = self.groups
-        groups.add(target, -groups.signs * groups.shift * np.ones((groups.width, 1)))
-        pull[groups.key] = 1.0
+        groups.mark(target, pull)
         groups.add(force, self.weight * self.stretch / groups.width)
-        return groups.ties(np.zeros((groups.width, groups.count)))
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
         """It holds nothing."""
@@ -71,9 +68,9 @@ class Softmax(Element):
 
     def linearize(self, y: Array, s: Array, w: Array) -> float:
         groups = self.groups
-        self.V = self.stretch * (groups.signs * groups.read(y) + groups.shift)
+        self.V = self.stretch * groups.take(y, True)
         self.p = self._shares(self.V)
-        groups.add(s, groups.signs * self.weight * self.stretch * self.p)
+        groups.give(s, 1.0, self.weight * self.stretch * self.p)
         groups.add(w, self.weight * self.stretch**2 * self.p)
         return 0.0
 
@@ -81,7 +78,7 @@ class Softmax(Element):
         return self.groups.ties(np.sqrt(_SHORT_OF_SINGULAR * self.weight) * self.stretch * self.p)
 
     def follow(self, dy: Array) -> Reach:
-        self.dV = self.stretch * self.groups.signs * self.groups.read(dy)
+        self.dV = self.stretch * self.groups.take(dy, False)
         return Reach()
 
     def excess(self, step: float) -> float:

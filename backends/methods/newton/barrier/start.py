@@ -25,9 +25,10 @@ def started(equations: Equations) -> tuple[Array, Array]:
     """
     program, n, rho, units = equations.program, equations.program.n, equations.rho, equations.units
     y, target, pull, force = np.zeros((4, program.size))
-    ties = [np.sqrt(rho) * element.anchor(target, pull, force) for element in program.elements]
+    for element in program.elements:
+        element.anchor(target, pull, force)
     pulled, pull = pull > 0, pull * rho / units**2
-    equations.factor(pull + program.q, ties, _LOOSE)
+    equations.factor(pull + program.q, [element.first_ties(rho) for element in program.elements], _LOOSE)
 
     def move(dx: Array) -> None:
         y[:n] += dx[:n]

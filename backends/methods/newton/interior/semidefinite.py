@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .....operators.arrays import Array
+from .....operators.systems.schur import SchurComplement
 from .block import Block, Pattern, step_to_zero
-from .schur import SchurComplement
 
 
 def _congruence(R: Array, X: Array) -> Array:

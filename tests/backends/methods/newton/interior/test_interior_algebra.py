@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from resolvent.backends.methods.newton.interior.schur import SchurComplement
 from resolvent.backends.methods.newton.triples import Scaling, barriers, unit_points
+from resolvent.operators.systems.schur import SchurComplement
 
 
 def test_schur_complement_of_thin_and_thick_matrices():

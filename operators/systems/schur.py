@@ -7,10 +7,12 @@ semidefinite programming", a thin Aᵢ is used entry by entry and a thick one th
 import numpy as np
 from scipy.sparse import csr_array
 
-from .....operators.arrays import Array, Indices
-from .....operators.systems.prices import BLOCKED, CALL, INDEXED
-from .....runtime.jit import kernel
-from .block import Pattern
+from ...runtime.caching import cached_property
+from ...runtime.clock import checkpoint
+from ...runtime.jit import kernel
+from ..arrays import Array, Indices, Matrix
+from ..linear import is_mostly_full
+from .prices import BLOCKED, CALL, INDEXED
 
 _BATCH_ENTRIES = 2**21
 """Thick matrices are expanded in batches of about this many entries."""
@@ -40,7 +42,7 @@ class SchurComplement:
     def __init__(self, A: csr_array, order: int) -> None:
         self.order, area = order, order * order
         count, n = A.shape[0] // area, max(A.shape[1], 1)
-        entries = A.tocoo()
+        self.size, entries = n, A.tocoo()
         entry_cone, place = np.divmod(entries.row.astype(np.int64), area)
         keys, matrix, filled = np.unique(entry_cone * n + entries.col, return_inverse=True, return_counts=True)
         cone, variable = np.divmod(keys, n)
@@ -48,14 +50,18 @@ class SchurComplement:
         in_cone = np.bincount(entry_cone, minlength=count)[cone]
         widths = np.bincount(cone, minlength=count)
         thin_cost = 2 * INDEXED * filled * in_cone / 4
-        thick_cost = 8 * BLOCKED * order**3 + 2 * INDEXED * (in_cone + area) + 16 * CALL / widths[cone]
+        is_full = is_mostly_full(A.nnz, (keys.size, area))
+        each = BLOCKED * widths[cone] * area if is_full else 2 * INDEXED * in_cone
+        thick_cost = 8 * BLOCKED * order**3 + each + 2 * INDEXED * area + 16 * CALL / widths[cone]
         thick = thin_cost > thick_cost
         self.cost = float(np.minimum(thin_cost, thick_cost).sum())
         self.entry_count = int((widths * (widths + 1) // 2).sum())
+        self.cost += 4 * INDEXED * self.entry_count + 10 * CALL * count
 
         ranking = np.lexsort((thick, cone))
         self.variables = variable[ranking]
         self.matrices = csr_array((entries.data, (matrix, place)), shape=(keys.size, area))[ranking]
+        self._full = self.matrices.toarray() if is_full else None
         self.first = np.r_[0, np.cumsum(widths)]
         self.first_thick = self.first[:-1] + np.bincount(cone[~thick], minlength=count)
 
@@ -66,12 +72,26 @@ class SchurComplement:
         halved = np.where(row == column, 0.5, 1.0) * stored.data
         self.triangles = (starts, row[upper], column[upper], halved[upper])
 
-    def pattern(self) -> Pattern:
+    def pattern(self) -> tuple[Indices, Indices]:
         """The pair of variables that each entry belongs to."""
         first = np.repeat(self.first[:-1], np.diff(self.first))
         lengths = np.arange(first.size) - first + 1
         partners = np.arange(self.entry_count) - np.repeat(np.cumsum(lengths) - lengths - first, lengths)
         return np.repeat(self.variables, lengths), self.variables[partners]
+
+    @cached_property
+    def _places(self) -> Indices:
+        return np.ravel_multi_index(np.sort(self.pattern(), axis=0), (self.size, self.size))
+
+    def add_to(self, upper: Array, roots: Array) -> None:
+        """Add the entries to the upper triangle of a dense matrix."""
+        upper += np.bincount(self._places, self.entries(roots), upper.size).reshape(upper.shape)
+
+    def _taken(self, start: int, stop: int, as_array: bool) -> Matrix:
+        """Some of the matrices, each as a row."""
+        if self._full is not None:
+            return self._full[start:stop]
+        return self.matrices[start:stop].toarray() if as_array else self.matrices[start:stop]
 
     def entries(self, root: Array) -> Array:
         """The entries for V = rootᵀ root, where `root` holds one matrix for each cone."""
@@ -81,10 +101,11 @@ class SchurComplement:
             _thin_entries(V[k], first, thick, *self.triangles, out[position:])
             position += (thick - first) * (thick - first + 1) // 2
             for start in range(thick, last, batch):
+                checkpoint()
                 stop = min(start + batch, last)
-                dense = self.matrices[start:stop].toarray().reshape(-1, self.order, self.order)
+                dense = self._taken(start, stop, True).reshape(-1, self.order, self.order)
                 images = root[k].T @ (root[k] @ dense @ root[k].T) @ root[k]
-                products = (self.matrices[first:stop] @ images.reshape(stop - start, -1).T).T
+                products = (self._taken(first, stop, False) @ images.reshape(stop - start, -1).T).T
                 packed = products[np.tri(stop - start, stop - first, start - first, dtype=bool)]
                 out[position : position + packed.size] = packed
                 position += packed.size

@@ -1,0 +1,140 @@
+"""The entries tr(Aᵢ V Aⱼ V) for matrices that are sums of a few dyads.
+
+A dyad is ±b bᵀ, as in a design or a phase retrieval, or e bᵀ + b eᵀ for a unit vector e, as in a Lyapunov inequality.
+The entries then follow from the products bᵀV b and V b alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas
+
+from ...runtime.clock import checkpoint
+from ...runtime.jit import exact_kernel, kernel
+from ...runtime.memory import memory_budget
+from ..arrays import Array, Indices, Matrix
+from .prices import BLOCKED, CALL
+
+_PAIR = 12.0
+"""The work on each pair of dyads, beside that of its product."""
+_RANK_ONE = 1e-13
+"""Entries that were computed as products differ from exact ones by less than this share."""
+
+
+class _Cone(NamedTuple):
+    """For each dyad, its matrix, the place of its e or -1, its sign, and its b."""
+
+    owners: Indices
+    units: Indices
+    signs: Array
+    vectors: Array
+
+
+class Dyads:
+    """Those of a batch of cones, in which column j of A holds the symmetric matrices Aⱼ row by row."""
+
+    def __init__(self, cones: list[_Cone], order: int) -> None:
+        self.cones = cones
+        self.cost = sum(10 * CALL + _work(cone.owners.size, order) for cone in cones)
+
+    @classmethod
+    def of(cls, A: Matrix, order: int, most_work: float) -> "Dyads | None":
+        """None if they would take more work than this."""
+        area, cones = order * order, []
+        count = A.shape[0] // area
+        if (spare := most_work / count - 10 * CALL) <= 0:
+            return None
+        most = int(min(spare / _work(1, order), memory_budget() / 32) ** 0.5)
+        for first in range(0, A.shape[0], area):
+            own = sp.csc_array(A[first : first + area])
+            room = min(most, own.nnz)
+            cone = _Cone(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.zeros((room, order)))
+            found = _split(
+                own.indptr.astype(np.int64), *np.divmod(own.indices.astype(np.int64), order), own.data, *cone
+            )
+            if found < 0:
+                return None
+            cones.append(_Cone(*(part[:found] for part in cone)))
+        return cls(cones, order)
+
+    def add_to(self, upper: Array, roots: Array) -> None:
+        """Add the upper triangle, for V = rootᵀ root in each cone."""
+        for (owners, units, signs, vectors), root in zip(self.cones, roots, strict=True):
+            checkpoint()
+            if owners.size:
+                half = vectors @ root.T
+                images, products = half @ root, blas.dsyrk(1.0, half.T, trans=1, lower=1).T
+                _add_pairs(owners, units, signs, root.T @ root, images, np.ascontiguousarray(images.T), products, upper)
+
+
+def _work(dyads: int, order: int) -> float:
+    return dyads**2 * (BLOCKED * order + _PAIR) / 2
+
+
+@exact_kernel
+def _as_square(rows: Indices, columns: Indices, data: Array, b: Array) -> float:
+    """The sign of a matrix that is ±b bᵀ, and zero for any other."""
+    top = np.argmax(np.abs(data))
+    if rows[top] != columns[top]:
+        return 0.0
+    sign, support = np.sign(data[top]), 0
+    for p in range(data.size):
+        if rows[p] == rows[top]:
+            b[columns[p]], support = sign * data[p] / np.sqrt(abs(data[top])), support + 1
+    for p in range(data.size):
+        if support**2 != data.size or abs(sign * b[rows[p]] * b[columns[p]] - data[p]) > _RANK_ONE * abs(data[p]):
+            b[:] = 0.0
+            return 0.0
+    return sign
+
+
+@exact_kernel
+def _split(
+    starts: Indices, rows: Indices, columns: Indices, data: Array,
+    owners: Indices, units: Indices, signs: Array, vectors: Array,
+) -> int:  # fmt: skip
+    """Take out the fullest row and its column until none is left. Return the count, or -1 if there is no room."""
+    found, counts, taken = 0, np.zeros(vectors.shape[1], np.int64), np.full(vectors.shape[1], -1)
+    for j in range(starts.size - 1):
+        first, last = starts[j], starts[j + 1]
+        left = last - first
+        if left and found < owners.size:
+            sign = _as_square(rows[first:last], columns[first:last], data[first:last], vectors[found])
+            if sign:
+                owners[found], units[found], signs[found], found = j, -1, sign, found + 1
+                continue
+        for p in range(first, last):
+            counts[rows[p]] += 1
+        while left:
+            if found == owners.size:
+                return -1
+            r = np.argmax(counts)
+            if not counts[r]:
+                break
+            for p in range(first, last):
+                if rows[p] == r and taken[columns[p]] != j:
+                    vectors[found, columns[p]] = data[p] / 2 if columns[p] == r else data[p]
+                    counts[columns[p]] -= counts[columns[p]] > 0
+            counts[r], taken[r] = 0, j
+            owners[found], units[found], signs[found], found = j, r, 1.0, found + 1
+            left = counts.max()
+    return found
+
+
+@kernel
+def _add_pairs(
+    owners: Indices, units: Indices, signs: Array, V: Array, images: Array, across: Array, products: Array, upper: Array
+) -> None:
+    """`images` holds each V b, `across` its transpose, and `products` the upper triangle of the bᵀV b."""
+    for k in range(owners.size):
+        r, image, own, target = units[k], images[k], products[k], upper[owners[k]]
+        for l in range(k, owners.size):
+            s = np.uint64(units[l])
+            if r >= 0 and units[l] >= 0:
+                entry = 2 * (V[np.uint64(r), s] * own[l] + image[s] * across[np.uint64(r), l])
+            elif r >= 0:
+                entry = 2 * signs[l] * own[l] * across[np.uint64(r), l]
+            else:
+                entry = signs[k] * own[l] * (signs[l] * own[l] if units[l] < 0 else 2 * image[s])
+            target[np.uint64(owners[l])] += entry * (2 if l > k and owners[l] == owners[k] else 1)

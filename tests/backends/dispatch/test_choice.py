@@ -1,0 +1,65 @@
+"""The first method that prices lead to, for models whose best method is plain; and the limits of pricing."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import resolvent as rv
+
+
+def lasso(rng):
+    x = rv.Variable(800)
+    return rv.Problem(rv.Minimize(rv.sum_squares(rng.normal(size=(200, 800)) @ x - 1) + rv.norm1(x)))
+
+
+def trend(rng):
+    x = rv.Variable(5000)
+    return rv.Problem(rv.Minimize(rv.sum_squares(x - rng.normal(size=5000)) + 100 * rv.norm1(rv.diff(x, 2))))
+
+
+def monotone(rng):
+    x = rv.Variable(5000)
+    return rv.Problem(rv.Minimize(rv.sum_squares(x - rng.normal(size=5000))), [x[1:] >= x[:-1]])
+
+
+def classifier(rng):
+    A, w = sp.random_array((3000, 5000), density=0.004, rng=rng), rv.Variable(5000)
+    return rv.Problem(rv.Minimize(rv.sum(rv.pos(1 - A @ w)) + rv.sum_squares(w)))
+
+
+def low_rank(rng):
+    L, M = rv.Variable((80, 80)), rng.normal(size=(80, 80))
+    return rv.Problem(rv.Minimize(rv.normNuc(L) + 0.1 * rv.sum(rv.abs(M - L))))
+
+
+FIRST = {lasso: "fista", trend: "interior_point", monotone: "fista", classifier: "dual_coordinate"}
+
+
+@pytest.mark.parametrize(("build", "method"), [*FIRST.items(), (low_rank, "douglas_rachford")])
+def test_the_first_method(build, method):
+    lines = build(np.random.default_rng(0)).explain().splitlines()
+    assert lines[-2].startswith(f"Method: {method},")
+    assert lines[-1].startswith(f"Prices: {method} ")
+
+
+def market(side):
+    """Prices follow the totals that leave and arrive, so F is a diagonal and a part of low rank."""
+    rng, Q = np.random.default_rng(1), rv.Variable((side, side), nonneg=True)
+    slopes, freight = rng.uniform(2, 8, (side, side)) / side + 2 * np.eye(side), rng.uniform(10, 25, (side, side))
+    supply, demand = slopes @ rv.sum(Q, axis=1), 300 - slopes.T @ rv.sum(Q, axis=0)
+    F = rv.reshape(supply, (side, 1), order="C") + 0.1 * Q + freight - rv.reshape(demand, (1, side), order="C")
+    return rv.Problem(rv.VariationalInequality(F, Q)), Q, F
+
+
+def test_an_operator_of_low_rank_is_not_written_out():
+    market(70)[0].solve(method="douglas_rachford")  # compiles the kernels
+    problem, Q, F = market(70)
+    tracemalloc.start()
+    problem.solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert problem.status == "optimal"
+    assert peak < Q.size**2
+    assert np.abs(np.minimum(Q.value, F.value)).max() < 1e-2
