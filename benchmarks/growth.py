@@ -34,17 +34,30 @@ def sparse_lasso(nonzeros):
     return problem, data + b.nbytes, sum(A.shape), 2 * data
 
 
+def banded(samples):
+    rng, n = np.random.default_rng(0), int(samples)
+    y, x = np.cumsum(np.repeat(0.02 * rng.standard_normal(n // 500), 500)) + rng.standard_normal(n), rv.Variable(n)
+    return rv.Problem(rv.Minimize(0.5 * rv.sum_squares(y - x) + 500 * rv.norm1(rv.diff(x, 2)))), y.nbytes, 2 * n, 0
+
+
+def dense_quantiles(entries):
+    rng = np.random.default_rng(0)
+    A, w = rng.standard_normal((int(entries) // 100, 100)), rv.Variable(100)
+    residual = A @ w - A.sum(axis=1) - rng.standard_t(3, len(A))
+    return rv.Problem(rv.Minimize(rv.sum(rv.maximum(0.1 * residual, -0.9 * residual)))), A.nbytes, sum(A.shape), 0
+
+
 def _peak_bytes():
     """Linux's high-water mark, which unlike `ru_maxrss` is not inherited from the parent process."""
     return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def measure(build, size):
+def measure(build, size, method):
     warnings.simplefilter("ignore")
-    build(1e5)[0].solve(max_iters=30)  # the kernels are loaded before the interpreter's memory is read
+    build(1e4)[0].solve(method=method, max_iters=30)  # the kernels are loaded before the memory is read
     before = _peak_bytes()
     problem, data, iterate, moved = build(size)
-    problem.solve()
+    problem.solve(method=method)
     result = problem.result
     return (
         result.status,
@@ -82,11 +95,16 @@ def growth():
         "allowed, MB",
         "share of bandwidth",
     )
-    for build, largest in ((denoising, 2048**2), (sparse_lasso, 1e7)):
+    cases = (
+        (banded, 2e5, "interior_point"),
+        (dense_quantiles, 4e6, "interior_point"),
+        (denoising, 2048**2, "dual_fista"),
+    )
+    for build, largest, method in (*cases, (sparse_lasso, 1e7, "fista")):
         for size in (largest / 10, largest):
-            status, iterations, setup, seconds, memory, data, iterate, moved = apart(measure, build, size)
+            status, iterations, setup, seconds, memory, data, iterate, moved = apart(measure, build, size, method)
             each, allowed = seconds / iterations, 3 * data + 30 * 8 * iterate
-            share = f"{moved / each / peak:.0%}"
+            share = f"{moved / each / peak:.0%}" if moved else ""
             row(
                 build.__name__, f"{size:.2g}", status, iterations, setup, 1e3 * each, memory >> 20, allowed >> 20, share
             )
