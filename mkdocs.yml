@@ -55,7 +55,9 @@ nav:
       - Traffic: traffic.md
   - Solving:
       - Statuses: statuses.md
+      - Slow or badly scaled models: troubleshooting.md
       - Methods: methods.md
+      - The choice of method: choice.md
       - Comparing: comparing.md
       - Files: files.md
       - Command line: command-line.md
@@ -63,5 +65,6 @@ nav:
   - Reference:
       - API: api.md
       - Performance: performance.md
+      - Reliability: reliability.md
       - Reproductions: reproductions.md
       - Architecture: architecture.md
