@@ -131,6 +131,8 @@ class Named(Leaf):
         self.id, self._name = next_id(), name
         self.pos, self.neg = bool(others.pop("pos", False)), bool(others.pop("neg", False))
         nonneg, nonpos = self.pos or nonneg, self.neg or nonpos
+        if self.constant:  # whole numbers do no harm as data
+            others |= {"integer": False, "boolean": False}
         packed = _packed(others)
         self.symmetric, self.PSD, self.NSD = bool(symmetric or PSD or NSD), bool(PSD), bool(NSD)
         if self.symmetric and (self.ndim < 2 or self.shape[-1] != self.shape[-2]):
@@ -352,11 +354,6 @@ class Parameter(Named):
     _lent: Any = None
     """The copy of the value that the user has been shown, and may edit."""
     _given: "weakref.ref[Array] | None" = None
-
-    def __init__(self, shape: Any = (), name: str | None = None, value: Any = None, **attributes: Any) -> None:
-        for kind in ("integer", "boolean"):  # whole numbers do no harm as data
-            attributes.pop(kind, None)
-        super().__init__(shape, name, value, **attributes)
 
     def _shown(self) -> Any:
         if self.data is None or not self.shape:

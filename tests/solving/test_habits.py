@@ -159,3 +159,8 @@ def test_a_domain_is_cvxpys(text):
         return m.Problem(m.Minimize(m.norm(x - np.array([-5, 9])) + 1), eval(text, {"m": m, "x": x}).domain).solve()
 
     assert distance(rv) == pytest.approx(distance(cp), rel=1e-4)
+
+
+def test_a_parameter_shows_its_attributes_and_may_be_whole():
+    assert {"nonneg", "PSD", "bounds"} <= set(inspect.signature(rv.Parameter).parameters)
+    assert rv.Parameter(2, integer=True, value=[1, 2]).value.sum() == 3
