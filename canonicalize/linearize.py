@@ -34,7 +34,11 @@ class Linearizer:
     """
 
     def __init__(
-        self, nodes: Sequence[Expression], values: Evaluator, require: Callable[[Constraint], None], unfolds: bool
+        self,
+        nodes: Sequence[Expression],
+        values: Evaluator,
+        require: Callable[[Constraint], None],
+        unfolds: bool = False,
     ) -> None:
         self.columns, self.values, self.require, self.unfolds = Columns(), values, require, unfolds
         self.has_recurrence = False
@@ -180,8 +184,8 @@ class Linearizer:
             rows = None if entries.plain else entries.rows
             return Affine(m, rows, affine.cols[entries.cols], entries.vals * affine.vals[entries.cols], offset)
         if isinstance(matrix, np.ndarray):
-            rows, columns = np.nonzero(matrix)
-            return affine.mapped(m, rows, columns, matrix[rows, columns]).shifted(offset)
+            i, j = np.nonzero(matrix)
+            return affine.mapped(m, i, j, matrix[i, j]).shifted(offset)
         inner, columns = affine.compressed()
         return Affine.of_matrix(sp.csr_array(matrix) @ inner, columns, offset)
 

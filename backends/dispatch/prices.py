@@ -132,7 +132,7 @@ def _busy_entries(problem: Inclusion) -> float:
         f = block.operator
         for part in (f.tilt, f.inner) if isinstance(f, Tilted) else (f,):
             if isinstance(part, Separable):
-                busy += np.count_nonzero(~np.broadcast_to(replace(part, c=0.0).inert(), f.size))
+                busy += f.size - int(np.count_nonzero(np.broadcast_to(replace(part, c=0.0).inert(), f.size)))
             elif not isinstance(_unwrapped(part), MatrixFunction | SymmetricMatrices):
                 busy += f.size
     return busy

@@ -49,13 +49,12 @@ class Dyads:
         for first in range(0, A.shape[0], area):
             own = sp.csc_array(A[first : first + area])
             room = min(most, own.nnz)
-            cone = _Cone(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.zeros((room, order)))
-            found = _split(
-                own.indptr.astype(np.int64), *np.divmod(own.indices.astype(np.int64), order), own.data, *cone
-            )
-            if found < 0:
+            owners, units = np.empty((2, room), dtype=np.int64)
+            signs, vectors = np.empty(room), np.zeros((room, order))
+            rows, columns = np.divmod(own.indices.astype(np.int64), order)
+            if (k := _split(own.indptr.astype(np.int64), rows, columns, own.data, owners, units, signs, vectors)) < 0:
                 return None
-            cones.append(_Cone(*(part[:found] for part in cone)))
+            cones.append(_Cone(owners[:k], units[:k], signs[:k], vectors[:k]))
         return cls(cones, order)
 
     def add_to(self, upper: Array, roots: Array) -> None:

@@ -51,7 +51,7 @@ class Matrices(Route):
     def factor(self, d: Array, e: Array, ties: Array) -> None:
         system, others = self.system, self.others
         ties, roots = system.split(ties)
-        self.inverses, upper = [np.linalg.inv(G) for G in roots], np.diag(e)
+        self.inverses, upper = [np.linalg.inv(G).astype(float, copy=False) for G in roots], np.diag(e)
         for schur, inverse in zip(self.complements, self.inverses, strict=True):
             schur.add_to(upper, inverse.mT)
         if not others.size:

@@ -14,7 +14,7 @@ class Groups:
 
     def __init__(self, R: Written, rows: Indices, width: int, signs: Numbers, shift: Numbers) -> None:
         self.rows, self.width, self.count, n = rows, width, rows.size // width, R.shape[1]
-        self.places = self._across((n + rows).astype(np.uint32))
+        self.places: Indices = np.ascontiguousarray((n + rows).reshape(-1, width).T, dtype=np.uint32)
         self.signs, self.shift = (self._across(np.zeros(rows.size) + numbers) for numbers in (signs, shift))
         own = R.taken(rows)
         if own.at.size:
