@@ -19,7 +19,8 @@ from ..methods.extrapolation.golden_ratio import GoldenRatio
 from ..methods.gradient.dual_coordinate import DualCoordinate
 from ..methods.gradient.dual_fista import DualFISTA
 from ..methods.gradient.fista import FISTA
-from ..methods.newton.interior_point import InteriorPoint
+from ..methods.newton.barrier import USE
+from ..methods.newton.interior_point import InteriorPoint, prepared
 from ..methods.newton.lifted import Lifted
 from ..methods.newton.semismooth_newton import SemismoothNewton
 from ..methods.primal_dual.pd3o import PD3O
@@ -180,7 +181,7 @@ class Chooser:
         """The untried engine of least price, if that is below `most` and fits the time left."""
         most, best = min(most, _HOPEFUL * WORK_PER_SECOND * self.seconds_left()), None
         for engine in self.untried if among is None else among:
-            if engine is self.lifted and self.interior in self.untried and self.interior.known is not prices.NO_PRICE:
+            if engine is self.lifted and self._has_direct_steps():
                 continue  # it is never the cheaper
             if engine.known is None and engine.floor.total + _WORTH_PRICING * self.pricing > most:
                 continue
@@ -190,12 +191,19 @@ class Chooser:
                 most, best = total, engine
         return best
 
+    def _has_direct_steps(self) -> bool:
+        """Whether Newton steps on the model itself are untried, and not known to be out of the question."""
+        own = self.interior
+        if own not in self.untried or own.known is prices.NO_PRICE:
+            return False
+        return not (own.searched and prepared(own.problem).is_impossible)
+
     def _give_up(self, engine: Engine, can_resume: bool) -> GiveUp:
         def give_up(iterations: int, remaining: float) -> bool:
             price = engine.known or prices.NO_PRICE
             spent, ahead = iterations * price.each, remaining * price.each
             if engine.method.every_step:
-                is_overdue = iterations >= _OVERDUE * price.iterations
+                is_overdue = iterations >= _OVERDUE * max(price.iterations, USE.factorizations)
                 return is_overdue and (can_resume or self._cheapest(spent) is not None)
             worth = max(spent / _MOST_SPENT, min(spent / _LEAST_SPENT, ahead / _TRUST_IN_TREND))
             return iterations >= _LEAST_ITERATIONS and self._cheapest(worth) is not None

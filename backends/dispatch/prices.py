@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.fields import Gradient
-from ...operators.functions import Eigenvalues, Monotone, Separable, SymmetricMatrices, Tilted
+from ...operators.functions import Eigenvalues, Function, Monotone, Separable, SymmetricMatrices, Tilted
 from ...operators.functions.base import Wrapper
 from ...operators.functions.calculus import unmoved
 from ...operators.functions.spectral import MatrixFunction
@@ -55,6 +55,8 @@ _MATRIX_STEP = 2
 """A Newton step on a matrix takes at least this many times its projection."""
 _COLD = 1.6
 """A step with factors goes through more memory than the cache holds, and takes this many times its counted work."""
+_PREPARING, _READING = 500 * CALL, 6
+"""Newton steps take the first before they start, and each goes through the maps the second number of times."""
 _POLYHEDRAL, _CONIC, _FEW_CONES = 6, 2, 10
 """Splitting takes so many times as long with no curve, or none but many norms and cones, for its last digits."""
 
@@ -143,25 +145,31 @@ def _least_entries(problem: Inclusion) -> float:
     return sum(min(M.entries, M.cost) for M in problem.maps)
 
 
+def _newton_steps(problem: Inclusion) -> float:
+    """Squares under equalities take only the start and one step."""
+    functions = (block.operator for block in (*problem.B, *problem.C))
+    is_linear = all(isinstance(f, Function) and (f.is_quadratic or np.all(f.fixed())) for f in functions)
+    return 2 if is_linear and (problem.F is None or problem.F.is_affine) else USE.factorizations
+
+
 def interior_floor(problem: Inclusion) -> Price:
-    each = 100 * CALL + 200 * (problem.size + problem.C.size) + 6 * _least_entries(problem)
+    each = 100 * CALL + 200 * (problem.size + problem.C.size) + _READING * _least_entries(problem)
     for block in (*problem.B, *problem.C):
         if isinstance(f := _unwrapped(block.operator), MatrixFunction):
             order = min(f.width, problem.size, _busy_entries(problem) if isinstance(f, Eigenvalues) else np.inf) / 2
             each += _MATRIX_STEP * f.cost + BLOCKED * order**3 / 6
-    return Price(1000 * CALL, each, USE.factorizations)
+    return Price(_PREPARING, each, _newton_steps(problem))
 
 
 def interior(problem: Inclusion, most: float) -> Price:
-    if USE.factorizations * 6 * map_entries(problem) > most:
+    steps = _newton_steps(problem)
+    if steps * _READING * map_entries(problem) > most:
         return NO_PRICE
-    if (plan := prepared(problem).plan(most)) is None:
+    if (plan := prepared(problem).plan(most * USE.factorizations / steps)) is None:
         return NO_PRICE
     program, solves = prepared(problem).program, USE.solves / USE.factorizations
     assert program is not None
-    return Price(
-        1000 * CALL + plan.setup, _COLD * (program.work + plan.factor + solves * plan.solve), USE.factorizations
-    )
+    return Price(_PREPARING + plan.setup, _COLD * (program.work + plan.factor + solves * plan.solve), steps)
 
 
 def _lifting(problem: Inclusion) -> float:

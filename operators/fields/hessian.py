@@ -8,10 +8,11 @@ import scipy.sparse as sp
 from ...runtime.memory import memory_budget
 from ..arrays import Array, Matrix
 from ..functions import Function, Moved, Quadratic, Separable
-from ..linear import LinearMap, Selection, compose, dense, is_mostly_full, stack
+from ..linear import LinearMap, Selection, as_map, compose, dense, is_mostly_full, stack
 from ..linear.low_rank import LowRank, joined
 from ..linear.written import Written, written_bytes
 from ..systems.normal_matrix import gram
+from ..systems.roots import square_root
 from .affine import AffineField
 from .base import Field
 from .gradient import Gradient
@@ -92,6 +93,10 @@ def affine_parts(F: Field | None, size: int) -> AffineParts:
                 maps.append(K)
                 weights.append(f.each(f.q))
                 targets.append(f.each(f.centre))
+            elif 2 * rows.size <= size and is_mostly_full(K.entries, K.shape):  # as in a factor model
+                maps.append(compose(as_map(square_root(_hessian(f))), K))
+                weights.append(np.ones(maps[-1].shape[0]))
+                targets.append(np.zeros(maps[-1].shape[0]))
             else:
                 M = K.matrix()
                 P = _added(P, M.T @ (_hessian(f) @ M))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,8 +136,8 @@ class Run:
             attempt, is_dire = self.attempts[-1], status == "numerical_error" or stage.method.form.conic
             if is_dire and (sign := runaway(source, attempt.form, attempt.outcome, self.settings.tol)):
                 self._runaways += [sign] * (2 if attempt.outcome.drift else 1)  # a steady drift is the surer sign
-            if stage.has_reserve and attempt.outcome.error <= self.settings.tol:
-                continue  # only rounding has stopped it, so the coordinates are not to blame
+            if stage.has_reserve:  # the point of steps that have failed may be anywhere, so only the data can advise
+                attempt = attempt._replace(outcome=replace(attempt.outcome, latest=None))
             if (len(self._runaways) < _RUNAWAYS or not source.is_fitted) and self._reframe(attempt, is_dire):
                 return "reframed"
             if is_dire and not (self._is_named or self._probed) and (alone := source.constraints_alone()) is not None:

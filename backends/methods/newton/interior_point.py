@@ -39,6 +39,8 @@ class Preparation:
     def __init__(self, problem: Inclusion) -> None:
         self.problem, self._searched = problem, 0.0
         self._found: Plan | None = None
+        self.is_impossible = False
+        """Whether it has been seen to have no program, or none that fits in memory."""
 
     @cached_property
     def program(self) -> Program | None:
@@ -46,7 +48,7 @@ class Preparation:
         if not fits_written(self.problem):
             return None
         A = Written.of(self.problem.A)
-        if (mirrors := Mirrors.of(self.problem, A.thin)) is None:
+        if (mirrors := Mirrors.of(self.problem, A)) is None:
             return None
         program = Program(self.problem, A, mirrors)
         return program if _BYTES_PER_TIE_ENTRY * program.tie_entries <= memory_budget() else None
@@ -56,6 +58,7 @@ class Preparation:
         if self._searched < most_work and self.program and USE.factorizations * self.program.work <= most_work:
             self._found = cheapest_plan(self.program.system, USE._replace(most_work=most_work))
             self._searched = np.inf if self._found and USE.price(self._found) <= most_work else most_work
+        self.is_impossible = self.program is None
         return self._found
 
 

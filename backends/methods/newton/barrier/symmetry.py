@@ -9,6 +9,7 @@ from .....operators.arrays import Array, Indices, Matrix
 from .....operators.functions import Eigenvalues, SymmetricMatrices
 from .....operators.functions.calculus import unmoved
 from .....operators.inclusion import Inclusion
+from .....operators.linear.written import Written
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Mirrors:
     factors: Array
 
     @classmethod
-    def of(cls, problem: Inclusion, A: Matrix) -> "Mirrors | None":
+    def of(cls, problem: Inclusion, written: Written) -> "Mirrors | None":
         """None if a symmetric matrix is not one of distinct unknowns and a symmetric constant."""
         rows, signs = [np.empty((2, 0), dtype=int)], [np.empty((2, 0))]
         for block in problem.C:
@@ -34,6 +35,7 @@ class Mirrors:
                 rows.append(np.arange(problem.C.size)[block.where][pairs])
                 signs.append(np.broadcast_to(sign, f.size)[pairs])
         at, sign = np.hstack(rows), np.hstack(signs)
+        A = written.sparse if at.size else written.thin
         if np.any(A.indptr[at + 1] - A.indptr[at] != 1) or np.unique(A.indices[A.indptr[at]]).size < at.size:
             return None
         return cls(at, sign, A.indices[A.indptr[at]], sign * A.data[A.indptr[at]])
