@@ -54,6 +54,7 @@ nav:
       - Graphs: graphs.md
       - Traffic: traffic.md
   - Solving:
+      - Solving again: re-solving.md
       - Statuses: statuses.md
       - Slow or badly scaled models: troubleshooting.md
       - Methods: methods.md

@@ -4,10 +4,13 @@ import sys
 
 from growth import growth
 from latency import latency
+from resolves import loops
 from specialists import specialists
 from speed import choice, fields, further, workloads
 
-SECTIONS = {section.__name__: section for section in (workloads, fields, further, choice, specialists, growth, latency)}
+SECTIONS = {
+    section.__name__: section for section in (workloads, fields, further, choice, loops, specialists, growth, latency)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..modeling.arithmetic import Add, MatMul, Product
-from ..modeling.arrangement import Concatenation, Gather
+from ..modeling.arrangement import Concatenation, Gather, spread
 from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
 from ..modeling.leaves import Constant, Variable
@@ -69,8 +69,15 @@ class Linearizer:
             known[key(node)] = node, affine.coalesced() if shared else affine
         return known[key(root)][1]
 
+    def _is_known(self, node: Expression) -> bool:
+        """Whether its present value stands for it."""
+        return node.constant
+
+    def _has_known_map(self, node: Linear) -> bool:
+        return True
+
     def _step(self, node: Expression, chain: bool) -> Step:
-        if node.constant:
+        if self._is_known(node):
             return (), lambda _: Affine.constant(np.array(self.values(node), dtype=float).ravel())
         if isinstance(node, Variable):
             self.starts[id(node)] = self.columns.size
@@ -124,7 +131,10 @@ class Linearizer:
         pending: list[tuple[float, Expression, tuple[int, ...]]] = [(1.0, root, ())]
         while pending:
             factor, node, shape = pending.pop()
-            if node.constant:
+            if node.constant and not self._is_known(node) and node.shape != (shape or node.shape):
+                factors.append(factor)
+                needs.append(spread(node, shape))
+            elif node.constant and self._is_known(node):
                 value = self.values(node)
                 offset = offset + factor * (value.item() if value.size == 1 else np.broadcast_to(value, shape).ravel())
             elif root.size == 1 and (entries := self._scalar_entries(node, factor)):
@@ -135,8 +145,7 @@ class Linearizer:
                 needs.append(node)
             elif isinstance(node, Add):
                 pending += [(factor * node.signs[1], node.args[1], node.shape), (factor, node.args[0], node.shape)]
-            elif isinstance(node, Linear) and node.is_affine() and isinstance(inner := node.factor(self.values), float):
-                self._check_finite(node)
+            elif isinstance(node, Linear) and (inner := self._one_factor(node)) is not None:
                 pending.append((factor * inner, node.operand, ()))
             else:
                 factors.append(factor)
@@ -147,6 +156,15 @@ class Linearizer:
             1, None if len(cols) == 1 else np.zeros(len(cols), dtype=int), np.array(cols), np.array(vals), offset
         )
         return needs, lambda parts: combination(1, [*factors, 1.0], [*parts, own], 0.0) if parts else own
+
+    def _one_factor(self, node: Linear) -> float | None:
+        """The number by which an affine node multiplies its operand, if that is all it does."""
+        if not (
+            node.is_affine() and self._has_known_map(node) and isinstance(factor := node.factor(self.values), float)
+        ):
+            return None
+        self._check_finite(node)
+        return factor
 
     def _scalar_entries(self, node: Expression, factor: float) -> tuple[Iterable[int], list[float]] | None:
         """The columns and coefficients of x[i] or of a short a @ x, which loops make by the hundred thousand."""
@@ -189,8 +207,7 @@ class Linearizer:
         inner, columns = affine.compressed()
         return Affine.of_matrix(sp.csr_array(matrix) @ inner, columns, offset)
 
-    @staticmethod
-    def _worth_writing_out(map: LinearMap, affine: Affine) -> bool:
+    def _worth_writing_out(self, map: LinearMap, affine: Affine) -> bool:
         if isinstance(map, Dense) and map.shape[0] == 1:
             return True
         product = map.entries * max(affine.cols.size / max(affine.size, 1), 1)

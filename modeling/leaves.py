@@ -271,7 +271,7 @@ class Named(Leaf):
             raise ValueError(f"{what} must have shape {self.shape}, but has shape {data.shape}.{hint}")
         if not self.constant and not np.isfinite(data).all():
             raise ValueError(f"{what} must be finite.")
-        if np.any(self.lower > -np.inf) or np.any(self.upper < np.inf):
+        if self.bounds or self.nonneg or self.nonpos:
             entries = dense(data)
             slack = 1e-8 * np.abs(entries).max(initial=0, where=np.isfinite(entries))
             if np.any(entries < self.lower - slack) or np.any(entries > self.upper + slack):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.claims.conditions import CONDITIONS
 from ..backends.control.backend import Backend
 from ..modeling.constraints import Box, Constraint, Equality, Inequality
 from ..modeling.differences import differs
@@ -230,6 +231,8 @@ class Problem:
             lines.append(f"Prices: {prices}.")
         if method is None and self.result is not None:
             lines += [f"Then: {name}, because {reason}." for name, reason in self.result.stages[1:]]
+            if self.result.evidence == CONDITIONS:
+                lines.append("Latest solve: {}, because {}.".format(*self.result.stages[0]))
         return printable("\n".join(lines))
 
     def solve(

@@ -11,6 +11,7 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from ...modeling import atoms
+from ...modeling.arithmetic import multiply
 from ...modeling.cones import PSD, SOC, ExpCone, PowCone3D, RotatedSOC
 from ...modeling.constraints import Constraint
 from ...modeling.data import same_data
@@ -28,15 +29,20 @@ _TOL = 1e-8
 
 
 class _Program:
-    """Minimise ½ xᵀPx + cᵀx with b - Ax in the cones. c and b are parameters, so that warm starts carry over."""
+    """Minimise ½ xᵀPx + cᵀx with b - Ax in the cones. c and b are parameters, so that warm starts carry over.
 
-    def __init__(self, P: Any, c: Array, A: Any, b: Array, dims: Any, matrices: list[Shape]) -> None:
+    If it `is_open` and has only linear rows, so are the entries of A.
+    """
+
+    def __init__(self, P: Any, c: Array, A: Any, b: Array, dims: Any, matrices: list[Shape], is_open: bool) -> None:
         self.P, self.A, self.cones = P, A, (repr(dims), matrices)
+        is_open = is_open and dims.zero + dims.nonneg == b.size
+        self.entries = Parameter(A.nnz, "A") if is_open and A.nnz else None
         self.x, self.c, self.b = Variable(A.shape[1], "x"), Parameter(A.shape[1], "c"), Parameter(A.shape[0], "b")
         self.blocks: list[tuple[Indices, Constraint]] = []
         self._end = 0
         if (rows := self._next(dims.zero)).size:
-            self.blocks.append((rows, A[rows] @ self.x == self.b[rows]))
+            self.blocks.append((rows, self._product(rows) == self.b[rows]))
         self.sums: list[tuple[SquareSum, RotatedSOC]] = []
         inequalities, in_objective = self._next(dims.nonneg), (c != 0) | (np.diff(P.indptr) > 0)
         for rows in self._alike(dims.soc):
@@ -45,7 +51,7 @@ class _Program:
                 inequalities, rows = inequalities[inequalities != found.row], rows[~np.isin(rows[:, 0], found.cones)]
             self._add_second_order(rows)
         if inequalities.size:
-            self.blocks.append((inequalities, A[inequalities] @ self.x <= self.b[inequalities]))
+            self.blocks.append((inequalities, self._product(inequalities) <= self.b[inequalities]))
         for shape in matrices:
             rows = self._next(math.prod(shape)).reshape(shape, order="F")
             self.blocks.append((rows, PSD(self._slack(rows))))
@@ -90,11 +96,29 @@ class _Program:
         starts = self._next(int(widths.sum()))[np.cumsum(widths) - widths]
         return [starts[widths == width, None] + np.arange(width) for width in np.unique(widths)]
 
+    def _product(self, rows: Indices) -> Expression:
+        """Some consecutive rows of A x."""
+        if self.entries is None:
+            return self.A[rows] @ self.x
+        starts = self.A.indptr[rows[0] : rows[-1] + 2]
+        own, count = slice(starts[0], starts[-1]), starts[-1] - starts[0]
+        sums = sp.csr_array((np.ones(count), np.arange(count), starts - starts[0]), (rows.size, count))
+        return sums @ multiply(self.entries[own], self.x[self.A.indices[own]])
+
+    def fill(self, c: Array, A: Any, b: Array) -> None:
+        self.A, self.c.value, self.b.value = A, c.copy(), b.copy()
+        if self.entries is not None:
+            self.entries.value = A.data.copy()
+
     def _slack(self, rows: Indices) -> Expression:
         return self.b[rows] - atoms.reshape(self.A[rows.ravel()] @ self.x, rows.shape, "C")
 
     def fits(self, P: Any, c: Array, A: Any, b: Array, dims: Any, matrices: list[Shape]) -> bool:
-        same = self.cones == (repr(dims), matrices) and same_data(self.A, A) and same_data(self.P, P)
+        same = self.cones == (repr(dims), matrices) and same_data(self.P, P) and self.A.shape == A.shape
+        if self.entries is None:
+            same = same and same_data(self.A, A)
+        else:
+            same = same and np.array_equal(self.A.indptr, A.indptr) and np.array_equal(self.A.indices, A.indices)
         return same and all(np.array_equal(s.ends, b[s.cones[:, :2]]) and not c[s.columns].any() for s, _ in self.sums)
 
     def point(self) -> Array | None:
@@ -170,10 +194,12 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         if kept is not None and kept.fits(P, c, A, b, dims, matrices):
             program = kept
         else:
-            program = cache[NAME] = _Program(P, c, A, b, dims, matrices)
+            program = cache[NAME] = _Program(
+                P, c, A, b, dims, matrices, is_open=kept is not None and same_data(kept.P, P)
+            )
             if kept is not None and kept.x.shape == c.shape:
                 program.x.store(kept.x.value)
-        program.c.value, program.b.value = c.copy(), b.copy()
+        program.fill(c, A, b)
         options: dict[str, Any] = {"warm_start": warm_start} | self._options | dict(solver_opts or {})
         options["verbose"] = verbose or options.get("verbose", False)
         program.problem.solve(options.pop("backend", "auto"), **options)

@@ -11,6 +11,7 @@ from ...canonicalize.canonical import Canonical
 from ...canonicalize.model import Point, listing
 from ...operators.inclusion import Inclusion
 from ..reports.result import Certificate
+from .again import Again
 from .run import Attempt, Run, stages
 from .source import ModelSource
 from .statement import Statement
@@ -20,7 +21,7 @@ class InMemory:
     """Keeps the canonical forms while the parameters stand, and the last point and the methods' memory beyond that."""
 
     def __init__(self, statement: Statement) -> None:
-        self.statement = statement
+        self.statement, self._again = statement, Again(statement)
         self._canonical: tuple[list[int], Canonical] | None = None
         self._point: Point | None = None
         self._memory: dict[str, dict[str, Any]] = {}
@@ -49,12 +50,15 @@ class InMemory:
 
     def solve(self, run: Run, warm_start: bool) -> None:
         """Fill in the run's result, and the values and duals of the model."""
+        if warm_start and self._again.solve(run):
+            return
         source = self.source(warm_start)
         self._memory = run.memory = self._memory if warm_start else {}
         before = [variable.value for variable in source.canonical.variables]
         source.canonical.checkpoint = run.clock.checkpoint
         try:
             self._conclude(run, run.solve(source, run.settings.backend))
+            self._again.note(run.result.status)
         except KeyboardInterrupt:
             self._keep_best(run, "stopped")
             raise

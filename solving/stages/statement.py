@@ -57,6 +57,6 @@ class Statement:
         if not self._passed:
             self.require_convex(semiconvex=True)
             self._passed = True
-        if missing := [parameter for parameter in self.parameters if parameter.value is None]:
+        if missing := [parameter for parameter in self.parameters if parameter.data is None]:
             raise ParameterError(f"The parameter {listing(missing)} has no value. Set its .value before solving.")
         self._check_labels()

@@ -5,6 +5,8 @@ The factor is kept as L D, with the inverses of the pivots beside it.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64 as u  # an unsigned index spares Numba its test for a negative one
@@ -22,45 +24,65 @@ _STRIP = 8
 _dgemm = blas_routine("dgemm", 13)
 
 
+class Room(NamedTuple):
+    """The arrays of a factorization, in the groups that its kernels take."""
+
+    layout: tuple[Indices, Indices, Indices, Indices]
+    updates: tuple[Indices, Indices, Indices, Array]
+    factors: tuple[Array, Array, Array, Array]
+    """L D, the inverses of the pivots, a vector to work in, and scratch."""
+    arguments: tuple[Indices, Indices]
+    """Those that BLAS takes by their addresses."""
+    places: Indices
+    position: Indices
+
+    @classmethod
+    def of(cls, s: Structure) -> "Room":
+        size, scratch = s.position.size, np.empty(WIDEST * (s.tallest + WIDEST) + 2)
+        return cls(
+            (s.firsts, s.starts, s.rows, s.columns),
+            (s.owner, s.runs, s.relative, s.signs),
+            (np.empty(s.columns[-1]), np.empty(size), np.empty(size), scratch),
+            (np.empty(7, dtype=np.int32), np.frombuffer(bytearray(b"NT"), dtype=np.uint8)),
+            s.places,
+            s.position,
+        )
+
+
 class Factorization:
-    """Room for the factors of matrices with one structure. It holds those of the latest one."""
+    """Holds the factors of the latest of some matrices with one structure."""
 
     def __init__(self, structure: Structure) -> None:
-        self.structure, size = structure, structure.position.size
-        self._L, self._inverses, self._sizes = np.empty(structure.columns[-1]), np.empty(size), np.empty(size)
-        self._scratch = np.empty(WIDEST * (structure.tallest + WIDEST) + 2)
-        self._layout = structure.firsts, structure.starts, structure.rows, structure.columns
+        self.room, self.pieces = Room.of(structure), structure.pieces
 
     def factor(self, entries: Sequence[Array]) -> None:
         """Factor the matrix whose entries, in the order of the structure's pattern, are these end to end."""
-        structure, L, first = self.structure, self._L, 0
+        room, (L, _, sizes, _), first = self.room, self.room.factors, 0
         L.fill(0.0)
         for values in entries:
-            _assemble(structure.places[first : first + values.size], values, L)
+            assemble(room.places[first : first + values.size], values, L)
             first += values.size
-        self._sizes.fill(0.0)
-        updates = structure.owner, structure.runs, structure.relative, structure.signs
-        work = self._scratch, np.empty(7, dtype=np.int32), np.frombuffer(bytearray(b"NT"), dtype=np.uint8)
-        for start, stop in zip(structure.pieces, structure.pieces[1:], strict=False):
+        sizes.fill(0.0)
+        for start, stop in pairwise(self.pieces):
             if start:
                 checkpoint()
-            _factor(start, stop, *self._layout, *updates, L, self._inverses, self._sizes, *work)
+            eliminate(start, stop, *room.layout, *room.updates, *room.factors, *room.arguments)
 
     def solve(self, *parts: Array) -> Array:
         """The solution for the right side that has these parts end to end, and then zeros."""
-        structure, x, first = self.structure, self._sizes, 0
+        room, x, first = self.room, self.room.factors[2], 0
         if sum(part.size for part in parts) < x.size:
             x.fill(0.0)
         for part in parts:
-            _place(structure.position[first:], part, x)
+            _place(room.position[first:], part, x)
             first += part.size
         out = np.empty(x.size)
-        _solve(*self._layout, structure.position, self._L, self._inverses, x, self._scratch, out)
+        substitute(*room.layout, room.position, *room.factors, out)
         return out
 
 
 @kernel
-def _assemble(places: Indices, values: Array, L: Array) -> None:
+def assemble(places: Indices, values: Array, L: Array) -> None:
     for k in range(places.size):
         L[places[k]] += values[k]
 
@@ -101,7 +123,7 @@ def _update(
 
 
 @kernel
-def _factor(
+def eliminate(
     start: int, stop: int, firsts: Indices, starts: Indices, rows: Indices, columns: Indices,
     owner: Indices, runs: Indices, relative: Indices, signs: Array,
     L: Array, inverses: Array, sizes: Array, scratch: Array, integers: Indices, letters: Indices,
@@ -156,11 +178,14 @@ def _factor(
 
 
 @kernel
-def _solve(
+def substitute(
     firsts: Indices, starts: Indices, rows: Indices, columns: Indices, position: Indices,
     L: Array, inverses: Array, x: Array, near: Array, out: Array,
 ) -> None:  # fmt: skip
-    """A wide panel works on a copy, in `near`, of the entries that it touches."""
+    """Solve for the right side x, which is in the factor's order and is used up.
+
+    A wide panel works on a copy, in `near`, of the entries that it touches.
+    """
     for g in range(firsts.size - 1):
         first, begin = firsts[g], starts[g]
         width, k, panel = firsts[g + 1] - first, starts[g + 1] - begin, columns[u(first)]

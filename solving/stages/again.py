@@ -1,0 +1,79 @@
+"""Solving a small model again from its plan, with none of the passes and one call of a kernel."""
+
+from ...backends.claims.conditions import CONDITIONS
+from ...backends.control.driver import Record
+from ...backends.methods.newton.compiled import Loop
+from ...backends.methods.newton.compiled.loop import MOST_STEPS, MOST_WORK
+from ...canonicalize.plan import Plan, Unplannable
+from ...modeling.objectives import Maximize, Minimize
+from ...operators.systems.compiled import System
+from .run import Run
+from .statement import Statement
+
+_REASON = "the model is small and is solved again, so its plan was refilled"
+_MOST_NODES = 100_000
+"""A larger tree would take long to plan, and its program would be too large."""
+_MOST_FAILURES = 3
+"""After so many in a row on a model that then had a solution, its scaling needs the ordinary passes."""
+
+
+class Again:
+    """Makes its plan for the second solve, if the first has found a solution."""
+
+    def __init__(self, statement: Statement) -> None:
+        self.statement = statement
+        self._ready: tuple[Plan, Loop] | None = None
+        self._is_due = self._is_hopeless = self._has_failed = False
+        self._failures = 0
+
+    def note(self, status: str) -> None:
+        """Take note of an ordinary solve."""
+        self._failures += self._has_failed and status == "optimal"
+        self._is_due, self._has_failed = self._is_due or status == "optimal", False
+        if self._failures >= _MOST_FAILURES:
+            self._ready, self._is_hopeless = None, True
+
+    def _planned(self) -> tuple[Plan, Loop] | None:
+        statement = self.statement
+        if not (statement.parameters and isinstance(statement.objective, Minimize | Maximize)):
+            return None
+        if len(statement.nodes) > _MOST_NODES or not statement.objective.is_dcp():
+            return None
+        try:
+            plan = Plan(statement.objective, statement.constraints, statement.variables, statement.nodes)
+        except Unplannable:
+            return None
+        system = System.of(plan.program, MOST_WORK)
+        return None if system is None else (plan, Loop(plan.program, system))
+
+    def solve(self, run: Run) -> bool:
+        """Whether it has found the solution, and filled in the run's result. Otherwise it has changed nothing."""
+        settings = run.settings
+        is_watched = settings.backend is not None or settings.verbose or settings.callback is not None
+        if self._is_hopeless or not self._is_due or is_watched or settings.max_iters < MOST_STEPS:
+            return False
+        self.statement.require_solvable()
+        if self._ready is None or not self._ready[0].stands:
+            self._ready = self._planned()
+            self._is_hopeless = self._ready is None
+        if self._ready is None or run.clock.left() <= 0 or not self._ready[0].refill():
+            return False
+        (plan, loop), result = self._ready, run.result
+        result.setup_time = run.clock.elapsed()
+        if (found := loop.solve(settings.tol, plan.has_open_matrix)) is None:
+            self._has_failed = True
+            return False
+        plan.store(loop.at)
+        self._failures, self._has_failed = 0, False
+        result.status, result.value, result.evidence = (
+            "optimal",
+            self.statement.objective.sense * found.value,
+            CONDITIONS,
+        )
+        result.method, result.iterations, result.residuals = found.method, found.steps, found.residuals
+        result.evaluations = {"factorizations": found.factorizations, "linear solves": found.solves}
+        result.stages.append((found.method, _REASON))
+        result.solve_time = (elapsed := run.clock.elapsed()) - result.setup_time
+        result.history.append(Record(found.steps, elapsed, found.method, result.value, *found.residuals))
+        result.message = f"Solved by {result.method} in {result.iterations} iterations, to {result.residuals}."
+        return True
