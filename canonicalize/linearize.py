@@ -131,12 +131,11 @@ class Linearizer:
         pending: list[tuple[float, Expression, tuple[int, ...]]] = [(1.0, root, ())]
         while pending:
             factor, node, shape = pending.pop()
-            if node.constant and not self._is_known(node) and node.shape != (shape or node.shape):
-                factors.append(factor)
-                needs.append(spread(node, shape))
-            elif node.constant and self._is_known(node):
+            if node.constant and self._is_known(node):
                 value = self.values(node)
                 offset = offset + factor * (value.item() if value.size == 1 else np.broadcast_to(value, shape).ravel())
+            elif node.constant and node.shape != (shape or node.shape):
+                pending.append((factor, spread(node, shape), shape))
             elif root.size == 1 and (entries := self._scalar_entries(node, factor)):
                 cols += entries[0]
                 vals += entries[1]
@@ -159,9 +158,8 @@ class Linearizer:
 
     def _one_factor(self, node: Linear) -> float | None:
         """The number by which an affine node multiplies its operand, if that is all it does."""
-        if not (
-            node.is_affine() and self._has_known_map(node) and isinstance(factor := node.factor(self.values), float)
-        ):
+        factor = node.factor(self.values) if node.is_affine() and self._has_known_map(node) else None
+        if not isinstance(factor, float):
             return None
         self._check_finite(node)
         return factor

@@ -1,8 +1,8 @@
 """What each kind of method would cost on a model: its set-up, and a usual number of iterations times their work.
 
-The work is in the units of `operators/systems/prices.py`. The usual numbers are medians over the benchmark models, of
-those for which the method is a contender. Each price has a floor that needs only the model's sizes, so that a method
-which cannot win is not worth arranging the model for.
+The work is in the units of `operators/systems/prices.py`. The usual numbers are typical of the benchmark models for
+which the method is a contender. Each price has a floor that needs only the model's sizes, so that the model need not be
+arranged for a method that cannot win.
 """
 
 from collections.abc import Callable
@@ -46,7 +46,11 @@ Pricing = Callable[[Inclusion, float], Price]
 
 _GRADIENT_STEPS, _FORWARD_STEPS, _COORDINATE_PASSES = 150, 1500, 100
 _FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 250, 100, 20
-_PROXIMAL_STEPS, _LONG_ROW = 5, 8
+"""The usual numbers of iterations."""
+_PROXIMAL_STEPS = 2
+"""Those of a model that is one prox."""
+_LONG_ROW = 8
+"""A row with fewer entries is likely to be a difference."""
 _WORKING_SHARE = 0.25
 """Where the solution is sparse, an iteration reads this share of the columns."""
 _WRITING = 20

@@ -96,7 +96,9 @@ class Reading:
     def _triangle(self, matrix: Expression) -> tuple[Indices, Indices, Tagged]:
         """The rows, the columns and the numbers of a symmetric matrix's lower entries."""
         if not self.tracer.values.varies(matrix):
-            lower = sp.tril(self.tracer.values.stored(matrix), format="coo")
+            if (data := self.tracer.values.stored(matrix)).size > MOST_ENTRIES:
+                raise Unplannable
+            lower = sp.tril(data, format="coo")
             return lower.row, lower.col, Tagged.fixed(lower.data)
         if matrix.size > MOST_ENTRIES:
             raise Unplannable

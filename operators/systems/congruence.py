@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from ...runtime.caching import cached_property
 from ..arrays import Array, Indices, Matrix
 from ..linear import LinearMap, Sparse
+from ..linear.written import csr
 from .dyads import Dyads
 from .prices import BLOCKED, CALL
 from .schur import SchurComplement
@@ -59,10 +60,9 @@ class OfUnknowns(Congruence):
             return None
         columns, factors = (part.reshape(count, order, order) for part in (rows.indices, rows.data))
         is_symmetric = np.array_equal(columns, columns.mT) and np.allclose(factors, factors.mT, rtol=1e-14, atol=0)
-        found = cls(Sparse(rows), columns.shape, columns, factors)
-        return (
-            found if is_symmetric and factors.all() and 2 * found.unknowns.size == count * order * (order + 1) else None
-        )
+        if not (is_symmetric and factors.all() and 2 * np.unique(columns).size == count * order * (order + 1)):
+            return None
+        return cls(Sparse(rows), columns.shape, columns, factors)
 
     @cached_property
     def unknowns(self) -> Indices:
@@ -75,9 +75,7 @@ class OfUnknowns(Congruence):
 
     def spreading(self, n: int) -> Matrix:
         """The same as a matrix."""
-        return sp.csr_array(
-            (self._shares.ravel(), self.columns.ravel(), np.arange(self.columns.size + 1)), (self.columns.size, n)
-        )
+        return csr(self._shares.ravel(), self.columns.ravel(), np.ones(self.columns.size, dtype=int), n)
 
     def divide(self, inverse: Array, f: Array, x: Array) -> None:
         """Write its inverse times f, given that of G. The factors stay apart, since their product has lost digits."""

@@ -112,6 +112,11 @@ class Result:
         return draw(curves, "relative residual", title, axes)
 
 
+def solved(result: Result) -> str:
+    """The message for "optimal"."""
+    return f"Solved by {result.method} in {result.iterations} iterations, to {result.residuals}."
+
+
 def advice(result: Result, tol: float, runaway: str | None, causes: list[str]) -> str:
     """The message for a status that claims nothing."""
     cause, remedy = {

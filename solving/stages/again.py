@@ -2,11 +2,11 @@
 
 from ...backends.claims.conditions import CONDITIONS
 from ...backends.control.driver import Record
-from ...backends.methods.newton.compiled import Loop
-from ...backends.methods.newton.compiled.loop import MOST_STEPS, MOST_WORK
+from ...backends.methods.newton.compiled import MOST_STEPS, MOST_WORK, Loop, Report
 from ...canonicalize.plan import Plan, Unplannable
 from ...modeling.objectives import Maximize, Minimize
 from ...operators.systems.compiled import System
+from ..reports.result import Result, solved
 from .run import Run
 from .statement import Statement
 
@@ -58,22 +58,23 @@ class Again:
             self._is_hopeless = self._ready is None
         if self._ready is None or run.clock.left() <= 0 or not self._ready[0].refill():
             return False
-        (plan, loop), result = self._ready, run.result
-        result.setup_time = run.clock.elapsed()
+        (plan, loop), setup_time = self._ready, run.clock.elapsed()
         if (found := loop.solve(settings.tol, plan.has_open_matrix)) is None:
             self._has_failed = True
             return False
         plan.store(loop.at)
         self._failures, self._has_failed = 0, False
-        result.status, result.value, result.evidence = (
-            "optimal",
-            self.statement.objective.sense * found.value,
-            CONDITIONS,
-        )
-        result.method, result.iterations, result.residuals = found.method, found.steps, found.residuals
-        result.evaluations = {"factorizations": found.factorizations, "linear solves": found.solves}
-        result.stages.append((found.method, _REASON))
-        result.solve_time = (elapsed := run.clock.elapsed()) - result.setup_time
-        result.history.append(Record(found.steps, elapsed, found.method, result.value, *found.residuals))
-        result.message = f"Solved by {result.method} in {result.iterations} iterations, to {result.residuals}."
+        run.result.setup_time, run.result.solve_time = setup_time, run.clock.elapsed() - setup_time
+        _report(run.result, found, self.statement.objective.sense * found.value)
         return True
+
+
+def _report(result: Result, found: Report, value: float) -> None:
+    result.status, result.value, result.evidence = "optimal", value, CONDITIONS
+    result.method, result.iterations, result.residuals = found.method, found.steps, found.residuals
+    result.evaluations = {"factorizations": found.factorizations, "linear solves": found.solves}
+    result.stages.append((found.method, _REASON))
+    result.history.append(
+        Record(found.steps, result.setup_time + result.solve_time, found.method, value, *found.residuals)
+    )
+    result.message = solved(result)

@@ -22,7 +22,7 @@ from ...runtime.blas import single_threaded
 from ...runtime.clock import Clock, OutOfTime
 from ..reports.progress import Printer, Progress
 from ..reports.quiet import is_quiet
-from ..reports.result import CLAIMS, Result, advice
+from ..reports.result import CLAIMS, Result, advice, solved
 from .causes import runaway, shortfall
 from .settings import Settings
 from .source import Source
@@ -222,7 +222,7 @@ class Run:
         result.setup_time = result.setup_time or elapsed
         result.solve_time = elapsed - result.setup_time
         if status == "optimal":
-            result.message = f"Solved by {result.method} in {result.iterations} iterations, to {result.residuals}."
+            result.message = solved(result)
         elif status == "stationary":
             result.message = (
                 f"{result.method} found a stationary point in {result.iterations} iterations, to {result.residuals}. "

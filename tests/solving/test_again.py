@@ -61,7 +61,7 @@ MODELS = {
 
 
 def built(m, name, values):
-    cost, constraints = MODELS[name](m, m.Variable(5), values)
+    cost, constraints = MODELS[name](m, m.Variable(5, name="x"), values)
     return m.Problem(m.Minimize(cost), constraints)
 
 
@@ -92,13 +92,9 @@ def test_a_parameter_may_stand_anywhere(name):
         theirs = assert_as_cvxpy(problem, name, values)
         assert (problem.result.evidence == PLANNED) == (k > 0)
         assert problem.objective.value == pytest.approx(problem.value, rel=1e-5)
-        np.testing.assert_allclose(problem.variables()[0].value, min(theirs.variables(), key=id_of).value, atol=2e-3)
+        np.testing.assert_allclose(problem.var_dict["x"].value, theirs.var_dict["x"].value, atol=2e-3)
         for mine, other in zip(problem.constraints, theirs.constraints, strict=True):
             np.testing.assert_allclose(flat(mine.dual_value), flat(other.dual_value), rtol=1e-3, atol=2e-3)
-
-
-def id_of(variable):
-    return variable.id
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "a quotient"])

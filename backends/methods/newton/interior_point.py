@@ -75,7 +75,7 @@ class InteriorPoint(Backend):
     """A primal-dual interior-point method, which takes tens of Newton steps whatever the conditioning.
 
     Its matrix holds only the model's own unknowns and rows. It cannot use a starting point. A model on which these
-    steps fail, or would cost more, is lifted to a cone program and solved on the homogeneous embedding.
+    steps fail is lifted to a cone program and solved on the homogeneous embedding.
     """
 
     name: ClassVar[str] = "interior_point"
@@ -110,9 +110,8 @@ class InteriorPoint(Backend):
             if errors.max() <= _NEAR and point.gap <= worth * np.sqrt(start.tol):
                 worth = abs(program.problem.objective(program.unknowns(point.y)))
             is_within, was_within = point.gap <= start.tol * worth < np.inf, is_within
-            is_near = (
-                was_within or point.gap <= share * worth < np.inf or errors.max() <= start.tol**2 or idle == _PATIENCE
-            )
+            is_near = was_within or point.gap <= share * worth < np.inf
+            is_near |= errors.max() <= start.tol**2 or idle == _PATIENCE
             offer = partial(program.candidate, point.y, point.slopes, point.gap, rho, start.tol)
             yield offer if is_near else Interim(offer)
             if idle == _PATIENCE:

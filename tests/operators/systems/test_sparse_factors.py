@@ -53,10 +53,10 @@ def test_factors_solve_again_and_again(name):
         np.testing.assert_allclose(factors.solve(right), np.linalg.solve(whole, right), rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize(("R", "most"), [(grid(5000), 2), (sp.vstack([grid(5000), np.ones((1, 5000))], "csr"), 2)])
-def test_a_shuffled_band_has_no_fill(R, most):
+@pytest.mark.parametrize("R", [grid(5000), sp.vstack([grid(5000), np.ones((1, 5000))], "csr")])
+def test_a_shuffled_band_has_little_fill(R):
     lower, signs = quasi_definite(R[:, np.random.default_rng(2).permutation(5000)], np.random.default_rng(3))
-    assert analyse(signs.size, *lower.coords).stored <= most * lower.nnz
+    assert analyse(signs.size, *lower.coords).stored <= 2 * lower.nnz
 
 
 def test_an_analysis_is_given_up_at_its_limits():
