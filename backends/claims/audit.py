@@ -32,7 +32,7 @@ _LEAST_WORK, _SHARE_OF_WORK = 5e6, 0.05
 FEASIBLE, BOUND, CHALLENGE, ZERO = "feasible point", "duality bound", "Newton challenge", "zero optimum"
 REPLIES, RESIDUAL = "best replies", "residual"
 
-Fault = Literal["constraint", "gap", "gain", "rounding", "value", "residual"]
+Fault = Literal["constraint", "gap", "gain", "pole", "rounding", "value", "residual"]
 
 
 class Witness(NamedTuple):
@@ -55,7 +55,7 @@ class Finding:
     """That of the value, relatively: an estimate, unless a bound proves it."""
     fault: Fault | None = None
     term: Callable[[], str] = str
-    """The constraint that does not hold."""
+    """The constraint that does not hold, or the term that is at its pole."""
     bound: float | None = None
     """A proven lower bound on the optimum."""
     evidence: str = ""
@@ -104,6 +104,8 @@ class Audit:
             return replace(self._judge(case, self.witness.value(c), 0.0), bound=None, evidence=REPLIES)
         if case.is_aimless:
             return Finding(0.0, bound=objective, evidence=FEASIBLE)
+        if (term := case.borrowed_room()) is not None:
+            return Finding(10 * self.tol, "pole", term)
         finding = self._judge(case, objective, self.problem.offset)
         if finding.fault or self.witness is None:
             return finding

@@ -16,6 +16,7 @@ from . import bound
 from .budgets import budget_rows
 from .challenge import NOISE, Challenge, Gain
 from .curvatures import curvatures
+from .multipliers import distances_to_poles, dwarfed_slopes
 from .rays import across_rays
 from .terms import Terms
 from .units import units
@@ -29,6 +30,8 @@ _UNOPPOSED = 0.1
 """A remainder of this share of the slopes on its unknown is no small error of theirs."""
 _SUSPECT = 300.0
 """Nearly parallel columns hide a flat direction, so the challenge may then take this many times its work."""
+_BORROWED = 0.1
+"""Violations are to blame for a distance from a pole if they are priced at this share of what it is worth."""
 ZERO_SHARE = 1e-3
 """A value below this times `tol` times the model's natural value may be zero."""
 
@@ -76,7 +79,25 @@ class Case:
             if isinstance(f := block.operator, Function) and f.is_quadratic and not isinstance(f, Separable):
                 inner = np.abs(self.pivot[block.where])
                 total += norm(f.curvature() * inner * np.maximum(inner, self.sizes[block.where]))
-        return EPS * (total + norm(self.pivot[own] * self.v[own]) / self.c.step)
+        return EPS * (total + norm(self.pivot[own] * self.v[own]) / self.c.step) + self._drowned()
+
+    def _drowned(self) -> float:
+        """The rounding of multipliers that cancel, as those of dependent rows may, if it hides the slopes."""
+        terms = self.terms
+        if terms.others or self.is_aimless or (own := dwarfed_slopes(terms.h, self.v, self.s)) is None:
+            return 0.0
+        lengths = np.maximum(np.abs(self.c.x), self.lengths)
+        noise = EPS * norm(np.sqrt(self._forces) * lengths)
+        return noise if noise > self.tol * norm(np.sqrt(terms.map.squares_adjoint(own * own)) * lengths) else 0.0
+
+    def borrowed_room(self) -> Callable[[], str] | None:
+        """A term that may be off its pole only by what the constraints are missed by, so that no value is finite."""
+        h, violations = self.terms.h, self.rows_gap[1]
+        if not violations or (away := distances_to_poles(h, self.v)) is None:
+            return None
+        if (is_faint := _BORROWED * np.abs(h.parts(self.v)) * away < violations).any():
+            is_faint &= away < _CANCELLATION * self.tol * self.floors
+        return next((block.__str__ for block in h if is_faint[block.where].any()), None)
 
     @property
     def data_rounding(self) -> float:

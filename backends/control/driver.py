@@ -215,7 +215,7 @@ class _Run:
         is_due = k >= self.next_doubt and (finding.error > _CLEAR * self.driver.tol or self.next_doubt > 0)
         if is_due or not self.next_doubt:
             self.next_doubt = 2 * k
-        return "reframed" if is_due and self.counsel.reframe() else None
+        return "reframed" if is_due and finding.fault != "pole" and self.counsel.reframe() else None
 
     def _accept_zero(self) -> str:
         """Nearly parallel columns can make an optimum look like zero, so they are set apart first."""

@@ -59,6 +59,7 @@ def shortfall(source: Source, form: Form, outcome: Outcome, tol: float) -> str |
         return f"Its residuals are small, but {finding.term()} does not hold to tol, relative to its own terms."
     if finding is not None and finding.fault is not None:
         seen = {
+            "pole": "a term is finite only through what the constraints are missed by",
             "gap": "the duality gap is not",
             "gain": "a Newton step shows that the value can still improve",
             "rounding": "the value is a small difference of large terms, and is lost in rounding",

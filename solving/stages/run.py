@@ -134,6 +134,9 @@ class Run:
             if status not in ("stalled", "numerical_error"):
                 break
             attempt, is_dire = self.attempts[-1], status == "numerical_error" or stage.method.form.conic
+            if stage.method.every_step and (found := attempt.outcome.finding) is not None and found.fault == "pole":
+                self._runaways.append(f"The constraints seem to leave no room where {found.term()} is finite.")
+                return "numerical_error"  # other coordinates would only hide that
             if is_dire and (sign := runaway(source, attempt.form, attempt.outcome, self.settings.tol)):
                 self._runaways += [sign] * (2 if attempt.outcome.drift else 1)  # a steady drift is the surer sign
             if stage.has_reserve:  # the point of steps that have failed may be anywhere, so only the data can advise

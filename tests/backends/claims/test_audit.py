@@ -83,6 +83,14 @@ def test_a_large_entry_of_a_cone_excuses_no_small_one(cone, inside, outside):
         assert audit(problem, x, v=cone.resolvent(x, 1.0), s=np.zeros(x.size)).fault == fault
 
 
+def test_multipliers_that_cancel_hide_no_slope():
+    """Both rows say x₀ = x₁, and the optimum is at (1, 1)."""
+    squares = Gradient(Dense(np.eye(2)), blocks(F.Separable(2, q=2.0, centre=1.0)))
+    twice = Dense(np.array([[1.0, -1.0], [1.0, -1.0]]))
+    problem = rv.Inclusion(squares, None, twice, blocks(F.Separable(2, lower=0.0, upper=0.0)))
+    assert audit(problem, [0, 0], v=[0, 0], s=[1e18, -1e18]).fault is not None
+
+
 def test_a_violation_that_the_duals_have_not_noticed_is_priced():
     """Minimise x₀ + 1 with x₀ ≥ 3 - 1e10 (1 - x₁) and x₁ = 1. At x₀ = 0 the row is off by 3e-10 of its terms."""
     B = blocks(F.Separable(2, c=np.array([1.0, 0]), lower=np.array([1.0, 1]), upper=np.array([np.inf, 1])))

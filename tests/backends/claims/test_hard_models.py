@@ -126,6 +126,13 @@ def test_a_tiny_optimum_is_told_from_zero(size, as_bound):
     assert (problem.result.evidence == "zero optimum") == (size == 0)
 
 
+@pytest.mark.parametrize("weight", [1e-5, 1e-8])
+def test_an_optimum_near_a_pole_is_found(weight):
+    w, weights = rv.Variable(3), np.array([1, 1, weight])
+    value = solved(minimum(-weights @ rv.log(w), rv.sum(w) <= 10, w[0] + w[1] >= 9))
+    assert value == pytest.approx(-weights @ np.log(10 * weights / weights.sum()), rel=1e-5)
+
+
 NO_OPTIMUM = {
     "a logarithm": (lambda w: minimum(rv.square(w[0] - 1) - rv.sum(rv.log(w[1:]))), "w kept growing"),
     "a singular form": (lambda w: minimum(rv.quad_form(w, 3 * np.eye(3) - 1) - rv.sum(rv.log(w))), "w kept growing"),
@@ -133,6 +140,14 @@ NO_OPTIMUM = {
     "a pole": (
         lambda w: minimum(-rv.sum(rv.log(w)), rv.sum(w) == 1, w[0] + w[1] >= 1),
         r"multipliers of .*sum\(w\) == 1",
+    ),
+    "a faint pole": (
+        lambda w: minimum(-np.array([1, 1, 1e-6]) @ rv.log(w), rv.sum(w) == 10, w[0] + w[1] >= 10),
+        r"no room where .*log\(w\).* is finite",
+    ),
+    "a faint reciprocal": (
+        lambda w: minimum(w[0] + 1e-14 * rv.inv_pos(w[1]), w >= 0, rv.sum(w) <= 10, w[0] >= 10),
+        r"no room where .*inv_pos.* is finite",
     ),
     "an inequality": (
         lambda w: rv.Problem(rv.VariationalInequality((3 * np.eye(3) - 1) @ w - 0.1, w)),

@@ -31,7 +31,7 @@ from .nonsymmetric import Nonsymmetric
 from .second_order import SecondOrder
 from .semidefinite import Semidefinite
 from .smooth import Softmax
-from .symmetry import Mirrors
+from .symmetry import Mirrors, folded
 
 _PASSES = 45.0
 """The work on each entry of y in one iteration, beside that of the elements."""
@@ -82,7 +82,7 @@ class Program:
         self.rows, self.own = np.flatnonzero(plain), np.arange(n) if S is None else np.flatnonzero(~problem.B.inert())
         pieces = [Written.of(parts.K), A if plain.all() else A.taken(self.rows)]
         if S is not None:
-            pieces = [Written.split(M.matrix() @ S) for M in (*pieces, Selection(self.own, n))]
+            pieces = [Written.split(folded(M.matrix(), S)) for M in (*pieces, Selection(self.own, n))]
         self.R = Written.stacked([piece for piece in pieces if piece.shape[0]], self.n)
         self.P = parts.P if S is None or parts.P is None else S.T @ parts.P @ S
         self.size = self.n + self.R.shape[0]

@@ -11,6 +11,9 @@ from .....operators.functions.calculus import unmoved
 from .....operators.inclusion import Inclusion
 from .....operators.linear.written import Written
 
+_CANCELLED = 1e-14
+"""Scaling the rows and the columns leaves less rounding than this."""
+
 
 @dataclass(frozen=True)
 class Mirrors:
@@ -51,3 +54,9 @@ class Mirrors:
         """Give the rows the skew multipliers that leave the same remainder on an unknown and on its mirror image."""
         first, second = remainder[self.columns] / self.factors
         s[self.rows] += self.signs * np.array([second - first, first - second]) / 2
+
+
+def folded(M: Matrix, S: Matrix) -> Matrix:
+    """M S, without what is left of two entries that cancel. A row that asks for symmetry again must vanish."""
+    product = M @ S
+    return product * (abs(product) - _CANCELLED * (abs(M) @ abs(S)) > 0)
