@@ -97,18 +97,24 @@ def infeasibility(problem: Inclusion, y: Array) -> Candidate | None:
 
     def attempt(y: Array) -> _Trial | None:
         s, on_rows = C.support(y)
-        pulled, sizes = -(A.T @ s), C.spread(np.abs(s))
+        pulled = -(A.T @ s)
         u, on_columns = B.support(pulled)
-        if not on_rows + on_columns < 0 and on_columns > 0:  # an error may have met a huge bound
-            cancelled = np.abs(pulled) <= _ERROR * np.sqrt(A.squares_adjoint(sizes * sizes))
-            u, on_columns = B.support(pulled * ~cancelled) if cancelled.any() else (u, on_columns)
+        trial = tried(s, on_rows, pulled, u, on_columns)
+        is_doubtful = on_columns > 0 if trial is None else trial.overall <= _ERROR and not trial.holds()
+        if not is_doubtful:
+            return trial
+        # An error may have met a huge bound, or may pass for a tiny multiplier, which no small change removes.
+        cancelled = np.abs(pulled) <= _ERROR * np.sqrt(A.squares_adjoint(C.spread(np.abs(s)) ** 2))
+        return tried(s, on_rows, pulled, *B.support(pulled * ~cancelled)) if u[cancelled].any() else trial
+
+    def tried(s: Array, on_rows: float, pulled: Array, u: Array, on_columns: float) -> _Trial | None:
         if not (value := on_rows + on_columns) < 0:
             return None
         # Data that should be zero and are not, such as 1e-17 beside 1, prove nothing.
         terms, duals = Terms.of(problem), np.abs(np.concatenate([u, s]))
         parts = abs(on_rows) + abs(on_columns) + dot(duals, terms.scales[: duals.size])
         margin = -(value + 2 * dot(duals, terms.noise[: duals.size])) / parts
-        whole, sizes = Stack([Diagonal(B.size), A]), np.concatenate([B.spread(np.abs(u)), sizes])
+        whole, sizes = Stack([Diagonal(B.size), A]), np.concatenate([B.spread(np.abs(u)), C.spread(np.abs(s))])
         overall = largest(pulled - u) / (data.row_norm * largest(s) + 1e-300)
         return _Trial(
             Candidate(np.zeros(B.size), u, np.zeros(C.size), s, ray=True), s, whole, sizes, u - pulled, overall, margin

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Array, Indices
+from ...runtime.clock import checkpoint
+from ..arrays import Array
 
 _DEPENDENT = 1e-13
 """Below this sine a column is a combination of the others but for rounding, and nothing sets it apart."""
@@ -24,23 +25,23 @@ def whitening(A: Array) -> tuple[Array, float]:
     kept = np.flatnonzero(norms)
     R = _triangle(A[:, kept] / norms[kept])
     independent = np.flatnonzero(np.abs(R.diagonal()) > _DEPENDENT)
-    R, kept = _triangle(R[:, independent]), kept[independent]
-    sines, T = np.abs(R.diagonal()), np.eye(kept.size)
-    for j in np.flatnonzero(sines < _APART):
-        shares = scipy.linalg.solve_triangular(R[:j, :j], R[:j, j], check_finite=False)
-        shares[np.abs(shares) < sines[j]] = 0.0
-        column = T[:, j] - T[:, :j] @ shares
-        if sines[j] < _DEPENDENT * np.abs(column).max():  # its combination has large terms, and as large a rounding
-            kept = np.delete(kept, j)
-            return _embedded(*whitening(A[:, kept]), kept, norms.size)
-        R[:j, j] -= R[:j, :j] @ shares
-        T[:, j] = column
-        length = np.linalg.norm(R[:, j])
-        R[:, j], T[:, j] = R[:, j] / length, T[:, j] / length
-    return _embedded(T / norms[kept, None] * norms[kept], float(sines.min(initial=1.0)), kept, norms.size)
-
-
-def _embedded(T: Array, sine: float, kept: Indices, size: int) -> tuple[Array, float]:
-    whole = np.eye(size)
-    whole[np.ix_(kept, kept)] = T
-    return whole, sine
+    if independent.size < kept.size:
+        R, kept = _triangle(R[:, independent]), kept[independent]
+    T, least, j = np.eye(kept.size), 1.0, 0
+    while j < kept.size:
+        if (sine := abs(R[j, j])) < _APART:
+            checkpoint()
+            shares = scipy.linalg.solve_triangular(R[:j, :j], R[:j, j], check_finite=False)
+            shares[np.abs(shares) < sine] = 0.0
+            column = T[:, j] - T[:, :j] @ shares
+            if sine < _DEPENDENT * np.abs(column).max():  # its combination has large terms, and as large a rounding
+                R = scipy.linalg.qr_delete(np.eye(kept.size), R, j, which="col", check_finite=False)[1][:-1]
+                kept, T = np.delete(kept, j), T[:-1, :-1]  # T is still the identity from j on
+                continue
+            R[:j, j] -= R[:j, :j] @ shares
+            length = np.linalg.norm(R[:, j])
+            R[:, j], T[:, j] = R[:, j] / length, column / length
+        least, j = min(least, float(sine)), j + 1
+    whole = np.eye(norms.size)
+    whole[np.ix_(kept, kept)] = T / norms[kept, None] * norms[kept]
+    return whole, least

@@ -27,6 +27,8 @@ from .causes import runaway, shortfall
 from .settings import Settings
 from .source import Source
 
+_FEW_UNKNOWNS = 500
+"""With more, a search for better coordinates costs as much as the lifted form does, and can fill its matrix."""
 _RUNAWAYS = 3
 """A far solution is reached in new coordinates; when the point has run away so often, there is none."""
 _LONG_ENOUGH = 1000
@@ -75,6 +77,10 @@ class Attempt(NamedTuple):
     @property
     def form(self) -> Form:
         return self.method.wants()
+
+
+def _reserve_goes_first(stage: Stage, attempt: Attempt) -> bool:
+    return stage.has_reserve and attempt.source.inclusion(attempt.form).size > _FEW_UNKNOWNS
 
 
 class Run:
@@ -141,7 +147,8 @@ class Run:
                 self._runaways += [sign] * (2 if attempt.outcome.drift else 1)  # a steady drift is the surer sign
             if stage.has_reserve:  # the point of steps that have failed may be anywhere, so only the data can advise
                 attempt = attempt._replace(outcome=replace(attempt.outcome, latest=None))
-            if (len(self._runaways) < _RUNAWAYS or not source.is_fitted) and self._reframe(attempt, is_dire):
+            has_hope = len(self._runaways) < _RUNAWAYS or not source.is_fitted
+            if has_hope and not _reserve_goes_first(stage, attempt) and self._reframe(attempt, is_dire):
                 return "reframed"
             if is_dire and not (self._is_named or self._probed) and (alone := source.constraints_alone()) is not None:
                 if self._finds_conflict(alone):
@@ -198,7 +205,12 @@ class Run:
 
         self.driver.watch = watch
         self.attempts.append(attempt := Attempt(method, source, outcome))
-        counsel = Counsel(stage.give_up, source.witness(form), lambda: self._reframe(attempt))
+
+        def reframe() -> bool:
+            is_refused = outcome.finding is not None and outcome.finding.fault is not None
+            return not (is_refused and _reserve_goes_first(stage, attempt)) and self._reframe(attempt)
+
+        counsel = Counsel(stage.give_up, source.witness(form), reframe)
         memory = {} if method.plain else self.memory.setdefault(method.name, {})
         with nullcontext() if is_heavy(problem) else single_threaded():
             self.driver.run(method, problem, Start(*source.start(form), memory), outcome, counsel)
