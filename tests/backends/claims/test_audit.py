@@ -126,6 +126,14 @@ def test_a_certificate_with_noise_is_mended():
     assert infeasibility(band(10.0, 0.6), y) is None
 
 
+def test_noise_that_passes_for_a_multiplier_is_mended():
+    """x₀ - x₁ ≥ 1 and x₁ - x₀ ≥ 0 conflict. Unequal duals lean on the bound of one unknown, and miss the other's."""
+    B, C = blocks(F.Separable(2, lower=0.0)), blocks(F.Separable(2, lower=np.array([1.0, 0])))
+    ray = infeasibility(rv.Inclusion(None, B, np.array([[1.0, -1], [-1, 1]]), C), -np.array([1, 1 + 1e-10]))
+    assert ray is not None
+    assert not ray.u.any()
+
+
 def test_a_certificate_whose_error_hides_in_a_small_entry_is_refused():
     """t ≥ x² and x ≥ 1e9 can hold, but the duals (1e-18, 2, -2e-9) leave an error of only 1e-18 in t."""
     cone = F.moved(F.RotatedCone(np.ones(1), 3), 1.0, np.array([0, 0.5, 0]))
