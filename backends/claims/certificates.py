@@ -7,7 +7,7 @@ nothing, such as a redundant equality, lends no credit to a tiny part. No test d
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,7 +36,8 @@ _PROMISING = 1e-5
 _NOISE_LEVELS = 0.0, 1e-13, 1e-10, 1e-8, 1e-6, 1e-4
 
 
-class _Trial(NamedTuple):
+@dataclass
+class _Trial:
     """A direction y, made admissible, whose `error` = mapᵀ y should vanish."""
 
     ray: Candidate
@@ -61,11 +62,20 @@ class _Trial(NamedTuple):
         ridge = self.error.size * NOISE**2 * self.map.squares_adjoint(weights) / self.limit
         return Challenge(self.map, weights, weights, ridge).run(self.error, self.limit, _WORK)
 
+    @cached_property
+    def worst(self) -> float:
+        """The largest error relative to its own parts. No shorter change removes it."""
+        return largest(self.error / (np.sqrt(self.map.squares_adjoint(self.sizes * self.sizes)) + 1e-300))
+
+    @cached_property
     def holds(self) -> bool:
-        worst = largest(self.error / (np.sqrt(self.map.squares_adjoint(self.sizes * self.sizes)) + 1e-300))
-        if not (worst <= _ERROR and self.margin >= max(_LEAST_MARGIN, _MARGIN * worst)):
+        if not (self.worst <= _ERROR and self.margin >= max(_LEAST_MARGIN, _MARGIN * self.worst)):
             return False
-        return not worst or self.correction().amount <= self.limit
+        return not self.worst or self.correction().amount <= self.limit
+
+    @property
+    def may_be_mended(self) -> bool:
+        return self.margin >= _LEAST_MARGIN and self.worst**2 / 2 <= self.limit
 
 
 def _search(direction: Array, groups: Blocks, attempt: Callable[[Array], _Trial | None]) -> Candidate | None:
@@ -79,14 +89,14 @@ def _search(direction: Array, groups: Blocks, attempt: Callable[[Array], _Trial 
         if (count := int((sizes > level).sum())) == kept:
             continue
         kept, trial = count, attempt(direction * (sizes > level))
-        if trial is not None and trial.holds():
+        if trial is not None and trial.holds:
             return trial.ray
         if trial is None or not trial.overall <= _PROMISING:
             if level == 0:
                 return None
-        elif trial.margin >= _LEAST_MARGIN and (gain := trial.correction()).amount <= trial.limit:
+        elif trial.may_be_mended and (gain := trial.correction()).amount <= trial.limit:
             trial = attempt(trial.direction + gain.change[-direction.size :])
-            if trial is not None and trial.holds():
+            if trial is not None and trial.holds:
                 return trial.ray
     return None
 
@@ -100,7 +110,7 @@ def infeasibility(problem: Inclusion, y: Array) -> Candidate | None:
         pulled = -(A.T @ s)
         u, on_columns = B.support(pulled)
         trial = tried(s, on_rows, pulled, u, on_columns)
-        is_doubtful = on_columns > 0 if trial is None else trial.overall <= _ERROR and not trial.holds()
+        is_doubtful = on_columns > 0 if trial is None else trial.overall <= _ERROR and not trial.holds
         if not is_doubtful:
             return trial
         # An error may have met a huge bound, or may pass for a tiny multiplier, which no small change removes.
