@@ -26,20 +26,19 @@ class Plan:
     ) -> None:
         with collector_paused(), np.errstate(all="ignore"):
             reading = Reading(objective, constraints, variables, nodes)
-            self.tape = tape = reading.tracer.tape
+            self._tape = tape = reading.tracer.tape
             rows = reading.rows.laid(tape, reading.size)
         P = Tagged.joined([form[2] for form in reading.forms])
         i, j = (np.concatenate([np.arange(0), *(form[k] for form in reading.forms)]).astype(np.uint32) for k in (0, 1))
-        self.places = places = [tape.lay_out(numbers) for numbers in (rows.A, rows.b, P, reading.cost, rows.weights)]
-        """Where A, b, P, the cost with its constant, and the rows' weights stand on the tape."""
+        places = [tape.lay_out(numbers) for numbers in (rows.A, rows.b, P, reading.cost, rows.weights)]
         numbers, long = tape.close(), int(np.count_nonzero(np.diff(rows.starts) > 1))
-        A, b, form, cost, self.weights = (numbers[place] for place in places)
+        A, b, form, cost, self._weights = (numbers[place] for place in places)
         lower, upper, give = np.empty((3, b.size))
         self.program = Piecewise(
             rows.starts, rows.columns, A, long, b, lower, upper, give, i, j, form, cost[:-1], cost[-1:]
         )
         self.has_open_matrix = bool(rows.A.tags.any() or P.tags.any())
-        self.unit, self._slots, self._slot_count = rows.unit, rows.slots, reading.rows.slot_count
+        self._unit, self._slots, self._slot_count = rows.unit, rows.slots, reading.rows.slot_count
         self._built_in, self._readers, self._variables = reading.tracer.values.used, reading.readers, variables
 
     @property
@@ -47,15 +46,10 @@ class Plan:
         """Whether the parameters that it could not leave open, such as Huber's threshold, have not been set again."""
         return all(parameter.version == version for parameter, version in self._built_in.items())
 
-    @property
-    def is_wholly_open(self) -> bool:
-        """Whether every parameter reaches the program through the tape alone."""
-        return not self._built_in
-
     def refill(self) -> bool:
         """Write the parameters' present values into the program. Return whether they make one."""
-        self.tape.run()
-        return weigh_rows(self.program, self.unit, self.weights)
+        self._tape.run()
+        return weigh_rows(self.program, self._unit, self._weights)
 
     def store(self, solution: Pair) -> None:
         """Set the variables' values and the constraints' duals."""

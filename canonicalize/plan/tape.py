@@ -33,7 +33,7 @@ class Tape:
 
     def __init__(self) -> None:
         self.size = 1
-        self.inputs: list[tuple[Expression, slice]] = []
+        self._inputs: list[tuple[Expression, slice]] = []
         self._terms: list[tuple[Indices, Indices, Indices, Array]] = []
         self._settled: list[tuple[Indices, Array]] = []
 
@@ -42,7 +42,7 @@ class Tape:
         return np.arange(self.size - count, self.size)
 
     def read(self, node: Expression) -> Tagged:
-        self.inputs.append((node, slice(self.size, self.size + node.size)))
+        self._inputs.append((node, slice(self.size, self.size + node.size)))
         return Tagged(self._new(node.size), np.ones(node.size))
 
     def product(self, one: Tagged, other: Tagged) -> Tagged:
@@ -82,17 +82,9 @@ class Tape:
 
     def run(self) -> None:
         values = Evaluator()
-        for node, place in self.inputs:
+        for node, place in self._inputs:
             self.numbers[place] = values(node).ravel()
         _run(self._tags, self._factors, self.numbers)
-
-    def push(self, changes: Array) -> None:
-        """Fill in how each number changes to first order, given the changes of the inputs and zeros elsewhere."""
-        _push(self._tags, self._factors, self.numbers, changes)
-
-    def pull(self, slopes: Array) -> None:
-        """The adjoint of `push`: add the slopes in all numbers to those in the inputs."""
-        _pull(self._tags, self._factors, self.numbers, slopes)
 
 
 @exact_kernel
@@ -101,21 +93,3 @@ def _run(tags: Indices, factors: Array, numbers: Array) -> None:
         numbers[tags[0, k]] = 0.0
     for k in range(factors.size):
         numbers[tags[0, k]] += factors[k] * numbers[tags[1, k]] * numbers[tags[2, k]]
-
-
-@exact_kernel
-def _push(tags: Indices, factors: Array, numbers: Array, changes: Array) -> None:
-    for k in range(factors.size):
-        one, other = tags[1, k], tags[2, k]
-        if changes[one]:  # a bound that is infinite must not be multiplied by zero
-            changes[tags[0, k]] += factors[k] * changes[one] * numbers[other]
-        if changes[other]:
-            changes[tags[0, k]] += factors[k] * numbers[one] * changes[other]
-
-
-@exact_kernel
-def _pull(tags: Indices, factors: Array, numbers: Array, slopes: Array) -> None:
-    for k in range(factors.size - 1, -1, -1):
-        if slope := slopes[tags[0, k]]:
-            slopes[tags[1, k]] += factors[k] * slope * numbers[tags[2, k]]
-            slopes[tags[2, k]] += factors[k] * slope * numbers[tags[1, k]]

@@ -25,12 +25,9 @@ class Again:
         self._ready: tuple[Plan, Loop] | None = None
         self._is_due = self._is_hopeless = self._has_failed = False
         self._failures = 0
-        self.latest: tuple[Plan, Loop] | None = None
-        """What the latest solve used, unless that was an ordinary one. Derivatives use it too."""
 
     def note(self, status: str) -> None:
         """Take note of an ordinary solve."""
-        self.latest = None
         self._failures += self._has_failed and status == "optimal"
         self._is_due, self._has_failed = self._is_due or status == "optimal", False
         if self._failures >= _MOST_FAILURES:
@@ -66,7 +63,7 @@ class Again:
             self._has_failed = True
             return False
         plan.store(loop.at)
-        self._failures, self._has_failed, self.latest = 0, False, self._ready
+        self._failures, self._has_failed = 0, False
         run.result.setup_time, run.result.solve_time = setup_time, run.clock.elapsed() - setup_time
         _report(run.result, found, self.statement.objective.sense * found.value)
         return True

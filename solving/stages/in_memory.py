@@ -21,7 +21,7 @@ class InMemory:
     """Keeps the canonical forms while the parameters stand, and the last point and the methods' memory beyond that."""
 
     def __init__(self, statement: Statement) -> None:
-        self.statement, self.again = statement, Again(statement)
+        self.statement, self._again = statement, Again(statement)
         self._canonical: tuple[list[int], Canonical] | None = None
         self._point: Point | None = None
         self._memory: dict[str, dict[str, Any]] = {}
@@ -50,7 +50,7 @@ class InMemory:
 
     def solve(self, run: Run, warm_start: bool) -> None:
         """Fill in the run's result, and the values and duals of the model."""
-        if warm_start and self.again.solve(run):
+        if warm_start and self._again.solve(run):
             return
         source = self.source(warm_start)
         self._memory = run.memory = self._memory if warm_start else {}
@@ -58,7 +58,7 @@ class InMemory:
         source.canonical.checkpoint = run.clock.checkpoint
         try:
             self._conclude(run, run.solve(source, run.settings.backend))
-            self.again.note(run.result.status)
+            self._again.note(run.result.status)
         except KeyboardInterrupt:
             self._keep_best(run, "stopped")
             raise
