@@ -9,6 +9,7 @@ from ..operators.fields import AffineField, CallableField, Field
 from ..operators.fields.lagrangian import Argument, Lagrangian, Node
 from ..operators.linear import LinearMap, Selection, Sum, cheapest, compose, scaled
 from ..operators.systems.monotonicity import strong_monotonicity
+from ..operators.vectors import as_slice
 from .affine import concatenation
 from .columns import Layout
 from .model import Model, listing
@@ -37,19 +38,19 @@ def coupling_fields(model: Model, layout: Layout) -> list[Field]:
         fields.append(_lagrangian(model, layout, signs, lambda: [listing(sources)]))
     if model.inequality is not None:
         objective, where, affine = model.inequality
-        x, own = objective.x, Selection(np.arange(where.start, where.stop), layout.size)
+        own = Selection(where, layout.size)
         if affine is None:
-            assert callable(objective.F)
-            bounds = (np.broadcast_to(end, x.shape).ravel() for end in (x.lower, x.upper))
-            fields.append(CallableField(layout.size, objective.F, x.shape, where, (next(bounds), next(bounds))))
+            bounds, label = objective.limits(), objective.operator
+            fields.append(CallableField(layout.size, objective.at, where.shape, as_slice(where), bounds, label=label))
         else:
             M = layout.map(affine)
             if not np.isfinite(affine.offset).all():
-                raise ValueError(f"F = {objective.F} has NaN or infinite data.")
-            whole = x.size == layout.size
-            modulus = strong_monotonicity(M if whole else compose(M, own.T))
-            M, q = (M, affine.offsets()) if whole else (compose(own.T, M), own.T @ affine.offsets())
-            fields.append(AffineField(M, q, modulus * whole, lambda: str(objective.F)))
+                raise ValueError(f"F = {objective.operator()} has NaN or infinite data.")
+            whole = where.size == layout.size
+            if not (whole and isinstance(as_slice(where), slice)):
+                M = compose(own.T, M)
+            modulus = strong_monotonicity(M if whole else compose(own, M, own.T))
+            fields.append(AffineField(M, own.T @ affine.offsets(), modulus * whole, objective.operator))
     return fields
 
 

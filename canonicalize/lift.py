@@ -18,7 +18,7 @@ from ..modeling.objectives import VariationalInequality
 from ..operators.arrays import Numbers
 from ..operators.form import Form
 from ..operators.functions.curvature import has_curvature
-from .affine import Affine
+from .affine import Affine, concatenation
 from .balls import as_ball
 from .flatten import Coupling, Flat, Requirement, Summand, flatten_bound
 from .linearize import Linearizer
@@ -170,6 +170,7 @@ class _Lifter:
         model.products, model.readers, model.has_choice = self.products, self.readers, self.has_choice
         model.is_curved = all(self.curved.values()) and not recorder.linearize.has_recurrence
         if isinstance(objective, VariationalInequality):
-            affine = recorder.linearize(objective.F).coalesced() if isinstance(objective.F, Expression) else None
-            model.inequality = objective, recorder.columns_of(objective.x), affine
+            parts = [recorder.linearize(part) for part in objective.parts] if objective.is_affine else None
+            where = np.concatenate([recorder.affine(variable).cols for variable in objective.unknowns])
+            model.inequality = objective, where, concatenation(parts).coalesced() if parts else None
         return Draft(model, recorder.records, [recorder.columns_of(variable) for variable, _ in self.flat.variables])

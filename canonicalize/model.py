@@ -130,7 +130,7 @@ class Model:
     sources: Sources
     linear_sources: list[Any] = field(default_factory=list)
     products: list[tuple[Affine, Affine, Any]] = field(default_factory=list)
-    inequality: tuple[VariationalInequality, slice, Affine | None] | None = None
+    inequality: tuple[VariationalInequality, Indices, Affine | None] | None = None
     readers: list[Reader] = field(default_factory=list)
     definitions: list[Definition] = field(default_factory=list)
     has_choice: bool = False

@@ -79,8 +79,9 @@ class LabelCheck:
         for constraint in self._constraints:
             if isinstance(constraint, PSD):
                 slots.symmetric(constraint.expr)
-        if isinstance(objective, VariationalInequality) and isinstance(objective.F, Expression):
-            slots.pair(objective.x, objective.F)
+        if isinstance(objective, VariationalInequality):
+            for variable, part in zip(objective.unknowns, objective.parts, strict=False):
+                slots.pair(variable, part)
         return slots
 
 

@@ -4,13 +4,16 @@ from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..operators.arrays import Array
 from ..operators.errors import DCPError
+from ..operators.functions.custom import checked
 from .arrangement import star_hint
 from .conversion import as_expression, as_real_valued
 from .expression import Expression, Labelled
 from .leaves import Constant, Parameter, Variable
-from .tree import value_of
+from .tree import Evaluator, value_of, walk
 
 
 def _scalar(expr: Any, what: str) -> Expression:
@@ -145,31 +148,92 @@ class VariationalInequality(Objective):
     """Find a feasible x with ⟨F(x), y - x⟩ + penalty(y) - penalty(x) ≥ 0 for every feasible y.
 
     Args:
-        F: A monotone operator: an affine expression of x with x's shape, or a callable from an array
-            of that shape to another. A callable is evaluated only within x's own bounds.
-        x: The variable.
+        F: A monotone operator: an expression of x with x's shape, or a callable from an array of that
+            shape to another. For several variables it is a list of expressions, one for each, or a callable
+            that takes an array for each and returns a list. Unless it is affine, it is evaluated only within
+            the variables' own bounds.
+        x: The variable, or a list of them.
         penalty: A convex scalar expression. Its value is the problem's.
+        jacobian: For a callable F, takes the same arguments and returns a matrix or linear operator on the flattened
+            entries. Only derivatives of the solution use it; without it they difference F.
+
+    Attributes:
+        unknowns: The variables as a list.
+        parts: F's expression for each of them. There are none if it is a callable.
     """
 
-    def __init__(self, F: Expression | Callable[[Array], Array], x: Variable, penalty: Any = None) -> None:
+    def __init__(self, F: Any, x: Any, penalty: Any = None, jacobian: Callable[..., Any] | None = None) -> None:
         super().__init__(Constant(0.0) if penalty is None else _scalar(penalty, "A penalty"))
-        if not isinstance(x, Variable):
-            raise TypeError(f"The second argument of a variational inequality must be a variable, not {x}.")
-        if not x.is_plain:
-            raise ValueError(f"A variational inequality takes a real variable without diag or sparsity, unlike {x}.")
-        self.F, self.x = F if callable(F) else as_expression(F), x
-        if isinstance(self.F, Expression):
-            if self.F.shape != x.shape:
-                raise ValueError(f"F has shape {self.F.shape}, but {x} has shape {x.shape}.")
-            if not self.F.is_affine():
-                raise ValueError(f"F = {self.F} is not affine; give a nonlinear F as a Python callable.")
-            for other in self.F.variables():
-                if other is not x:
-                    raise ValueError(f"F may depend on {x} alone, but it also holds {other}.")
+        is_list = isinstance(x, list | tuple)
+        self.unknowns: list[Variable] = list(x) if is_list else [x]
+        for variable in self.unknowns:
+            if not isinstance(variable, Variable):
+                raise TypeError(f"The second argument of a variational inequality must be a variable, not {variable}.")
+            if not variable.is_plain:
+                raise ValueError(
+                    f"A variational inequality takes a real variable without diag or sparsity, unlike {variable}."
+                )
+        if not self.unknowns or len(set(map(id, self.unknowns))) < len(self.unknowns):
+            raise ValueError("A variational inequality needs one or more variables, each listed once.")
+        if is_list and not callable(F) and not (isinstance(F, list | tuple) and len(F) == len(self.unknowns)):
+            raise ValueError(f"F must be a list with an expression for each of {self._names()}, or a callable.")
+        if not (jacobian is None or callable(jacobian)):
+            raise TypeError(f"jacobian must be a callable, not {type(jacobian).__name__}.")
+        if not (jacobian is None or callable(F)):
+            raise ValueError("jacobian is only for an F that is a callable. An expression has its own.")
+        self.jacobian = jacobian
+        self.parts = [] if callable(F) else [as_expression(part) for part in (F if is_list else [F])]
+        self.F = F if callable(F) else self.parts if is_list else self.parts[0]
+        self.x = self.unknowns if is_list else self.unknowns[0]
+        self._check_parts()
+
+    def _check_parts(self) -> None:
+        for part, variable in zip(self.parts, self.unknowns, strict=False):
+            if part.shape != variable.shape:
+                raise ValueError(f"F has shape {part.shape}, but {variable} has shape {variable.shape}.")
+        own = set(map(id, self.unknowns))
+        for node in walk(self.parts):
+            if node.is_implicit:
+                raise ValueError(f"F cannot hold {node}, whose value takes a solve.")
+            if isinstance(node, Variable) and id(node) not in own:
+                raise ValueError(f"F may depend on {self._names()} alone, but it also holds {node}.")
+
+    @property
+    def is_affine(self) -> bool:
+        return bool(self.parts) and all(part.is_affine() for part in self.parts)
+
+    def at(self, point: Array) -> Any:
+        """F where the variables' entries are these, one variable after another; and laid out in the same way."""
+        ends = np.cumsum([0, *(variable.size for variable in self.unknowns)])
+        values = [point[a:b].reshape(v.shape) for v, a, b in zip(self.unknowns, ends, ends[1:], strict=False)]
+        if not callable(self.F):
+            found = list(map(Evaluator(zip(self.unknowns, values, strict=True)), self.parts))
+        elif isinstance(self.x, Variable):
+            return self.F(values[0])
+        elif not (isinstance(found := self.F(*values), list | tuple) and len(found) == len(values)):
+            raise ValueError(f"F must return a list with an array for each of {self._names()}.")
+        return np.concatenate(
+            [checked(part, v.size, f"F for {v}") for part, v in zip(found, self.unknowns, strict=True)]
+        )
+
+    def limits(self) -> tuple[Array, Array]:
+        """The variables' own bounds, laid out as for `at`."""
+        lower, upper = (
+            np.concatenate([np.broadcast_to(getattr(v, end), v.shape).ravel() for v in self.unknowns])
+            for end in ("lower", "upper")
+        )
+        return lower, upper
 
     def expressions(self) -> list[Expression]:
-        return [self.x, self.expr, *([self.F] if isinstance(self.F, Expression) else [])]
+        return [*self.unknowns, self.expr, *self.parts]
+
+    def _names(self) -> str:
+        return ", ".join(map(str, self.unknowns))
+
+    def operator(self) -> str:
+        """F as text."""
+        return ", ".join(map(str, self.parts)) or f"the callable {getattr(self.F, '__name__', 'F')}"
 
     def __str__(self) -> str:
-        F = self.F if isinstance(self.F, Expression) else getattr(self.F, "__name__", "a callable")
-        return f"variational inequality in {self.x} with F = {F} and penalty {self.expr}"
+        F = self.operator() if self.parts else getattr(self.F, "__name__", "a callable")
+        return f"variational inequality in {self._names()} with F = {F} and penalty {self.expr}"

@@ -228,7 +228,7 @@ def compare(
     Settings.of("auto", tol, max_iters, time_limit, False, None, {})
     solvers = [reference.Solver(name, time_limit) for name in names]
     if warm_start is None:
-        warm_start = isinstance(goal, VariationalInequality) and callable(goal.F)
+        warm_start = isinstance(goal, VariationalInequality) and not goal.is_affine
     settings = {"tol": tol, "max_iters": max_iters, "time_limit": time_limit, "warm_start": warm_start}
     rows = [_method_row(problem, label, method, settings, solvers[0]) for label, method in runs.items()]
     if isinstance(goal, MinMax):

@@ -15,6 +15,7 @@ from ...modeling.data import GatherError
 from ...modeling.expression import Expression
 from ...modeling.leaves import Variable
 from ...modeling.objectives import MinMax, VariationalInequality
+from ...modeling.shapes import hstack, reshape
 from ...solving.problem import Problem
 from ...solving.stages.statement import Statement
 from ..cvxpy.export import Exporter
@@ -147,13 +148,14 @@ def best_reply_error(problem: Problem, objective: MinMax, value: float, solver: 
 
 def natural_residual(problem: Problem, objective: VariationalInequality, solver: Solver) -> float:
     """‖x - prox(x - F(x))‖ / max(1, ‖x‖), with the prox of the penalty and the constraints found by CVXPY."""
-    x, F, exporter = objective.x, objective.F, Exporter()
-    inside = np.clip(x.value, x.lower, x.upper)
-    step = x.value - np.reshape(F.value if isinstance(F, Expression) else F(inside), x.shape)
+    x = hstack(reshape(variable, -1) for variable in objective.unknowns)
+    step = x.value - np.ravel(objective.at(x.value if objective.is_affine else np.clip(x.value, *objective.limits())))
     if not np.isfinite(step).all():
         return np.inf
     goal = objective.expr + 0.5 * sum_squares(x - step)
-    prox = solved(exporter, goal, 1, problem.constraints, solver, **(_TIGHT if solver.name == "CLARABEL" else {}))
-    if (nearest := prox.values[x.id]) is None:
+    prox = solved(Exporter(), goal, 1, problem.constraints, solver, **(_TIGHT if solver.name == "CLARABEL" else {}))
+    parts = [prox.values[variable.id] for variable in objective.unknowns]
+    if any(part is None for part in parts):
         raise NoReference(f"CVXPY's projection ended as {prox.status}.")
+    nearest = np.concatenate(parts, axis=None)
     return float(np.linalg.norm(x.value - nearest) / max(1.0, float(np.linalg.norm(x.value))))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..errors import MonotonicityWarning
 from ..functions.custom import checked
 from ..vectors import dot, norm
@@ -20,12 +20,13 @@ class CallableField(Field):
         size: int,
         function: Callable[[Array], Array],
         shape: tuple[int, ...],
-        where: slice = slice(None),
+        where: slice | Indices = slice(None),
         bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf),
         lipschitz: float = np.inf,
+        label: Callable[[], str] = str,
     ) -> None:
         self.size, self.function, self.shape, self.where, self.bounds = size, function, shape, where, bounds
-        self.cost, self._lipschitz = 50.0 * size + 5e4, lipschitz
+        self.cost, self._lipschitz, self.label = 50.0 * size + 5e4, lipschitz, label
         self._before: tuple[Array, Array] | None = None
         self._warned = False
 
@@ -34,7 +35,7 @@ class CallableField(Field):
         return self._lipschitz
 
     def labels(self) -> list[str]:
-        return [f"the callable {getattr(self.function, '__name__', 'F')}"]
+        return [self.label() or f"the callable {getattr(self.function, '__name__', 'F')}"]
 
     def __call__(self, x: Array) -> Array:
         point, out = np.clip(x[self.where], *self.bounds), np.zeros(self.size)

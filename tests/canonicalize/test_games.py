@@ -117,6 +117,38 @@ def test_variational_inequality(name, affine):
         np.testing.assert_allclose(flat(mine.dual_value), flat(other.dual_value), atol=2e-3)
 
 
+@pytest.mark.parametrize("spelling", ["affine", "nonlinear", "callable"])
+def test_an_inequality_in_several_variables(spelling):
+    """They are listed in another order than they were made in, and one that is not listed lies between them."""
+    second, spare, first = rv.Variable(nonneg=True), rv.Variable(), rv.Variable(3)
+    bend, v = 0.0 if spelling == "affine" else 0.5, cp.Variable(4)
+
+    def F(m, first, second):
+        whole = SKEW @ m.hstack([first, second]) + b
+        return [whole[:3] + bend * m.exp(first) if bend else whole[:3], whole[3]]
+
+    given = (lambda *parts: F(np, *parts)) if spelling == "callable" else F(rv, first, second)
+    problem = rv.Problem(
+        rv.VariationalInequality(given, [first, second]), [rv.sum(first) + second == spare, spare >= 1]
+    )
+    problem.solve(tol=1e-8)
+    assert problem.status == "optimal"
+    point, force = np.r_[first.value, second.value], np.hstack(F(np, first.value, second.value))
+    projection = cp.Problem(cp.Minimize(cp.sum_squares(v - point + force)), [cp.sum(v) >= 1, v[3] >= 0])
+    reference(projection)
+    np.testing.assert_allclose(point, v.value, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("F", "variables", "message"),
+    [(x, [x, y], "an expression for each of x, y"), ([x, x], [x, x], "listed once"), (np.add, [x, y], "return a list")],
+    ids=lambda item: item if isinstance(item, str) else "",
+)
+def test_several_variables_that_break_the_rules(F, variables, message):
+    with pytest.raises(ValueError, match=message):
+        rv.Problem(rv.VariationalInequality(F, variables)).solve()
+
+
 def test_a_callable_sees_only_points_within_the_bounds():
     x, seen = rv.Variable((2, 2), bounds=[0.5, 3]), []
 
@@ -131,7 +163,7 @@ def test_a_callable_sees_only_points_within_the_bounds():
 
 @pytest.mark.parametrize(
     ("F", "message"),
-    [(-x, "not monotone"), (rv.exp(x), "not affine"), (x + y, "also holds y"), (x[:2], "shape"), (np.sum, "4 entries")],
+    [(-x, "not monotone"), (x + y, "also holds y"), (x[:2], "shape"), (np.sum, "4 entries")],
     ids=lambda item: item if isinstance(item, str) else "",
 )
 def test_an_operator_that_breaks_the_rules(F, message):
