@@ -12,6 +12,7 @@ from ...modeling.tree import collector_paused
 from ...operators.systems.piecewise import Pair, Piecewise, weigh_rows
 from .reading import Reading
 from .tape import Tagged
+from .tracer import Unplannable
 
 
 class Plan:
@@ -24,6 +25,8 @@ class Plan:
         variables: Sequence[Variable],
         nodes: Sequence[Expression],
     ) -> None:
+        if not all(node.conic for node in nodes):  # a custom function's epigraph holds the function itself
+            raise Unplannable
         with collector_paused(), np.errstate(all="ignore"):
             reading = Reading(objective, constraints, variables, nodes)
             self._tape = tape = reading.tracer.tape

@@ -220,3 +220,10 @@ def test_cvxpy_problems_are_planned_too(options):
         problem.solve(**options)
         assert_as_cvxpy(problem, "a matrix on the right", values)
     assert problem.solver_stats.extra_stats.evidence == PLANNED
+
+
+def test_a_constraint_on_a_custom_function_holds_at_the_second_solve_too():
+    softplus = rv.CustomFunction(lambda v: np.logaddexp(0, v).sum(), lambda v: 1 / (1 + np.exp(-v)))
+    x, target = rv.Variable(), rv.Parameter(value=2.0)
+    problem = rv.Problem(rv.Minimize(rv.square(x - target)), [softplus(x) <= np.log(2)])
+    assert [problem.solve(), problem.solve()] == pytest.approx([4, 4], rel=1e-4)
