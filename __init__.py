@@ -17,6 +17,7 @@ from .operators import errors as error
 from .operators.errors import ConvergenceWarning, CvxpyWarning, DCPError, MethodError, MonotonicityWarning, SolverError
 from .operators.form import Form
 from .operators.inclusion import Candidate, Inclusion
+from .solving.extrema import saddle_max, saddle_min
 from .solving.habits import settings
 from .solving.habits.keywords import installed_solvers
 from .solving.habits.names import NOT_OFFERED as _NOT_OFFERED
@@ -117,6 +118,8 @@ __all__ = [
     "read",
     "register",
     "register_with_cvxpy",
+    "saddle_max",
+    "saddle_min",
     "settings",
     "solve_inclusion",
     "suppfunc",

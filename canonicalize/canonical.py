@@ -70,8 +70,4 @@ class Canonical:
 
     def duals(self, model: Model, point: Point) -> list[tuple[Constraint, Any]]:
         """The dual value of each constraint."""
-        found = []
-        for constraint, where, convert, is_multiplier in model.readers:
-            normal = (point.x if is_multiplier else point.duals)[where].copy()
-            found.append((constraint, constraint.dual_from(normal if convert is None else convert(normal))))
-        return found
+        return [reader.read(point.x if reader.is_multiplier else point.duals) for reader in model.readers]

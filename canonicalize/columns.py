@@ -60,9 +60,13 @@ class Columns:
 
 
 class Layout:
-    """Places some of the unknowns, by default all, in the vector x of an inclusion."""
+    """Places some of the unknowns, by default all, in the vector x of an inclusion.
 
-    def __init__(self, columns: Columns, kept: Indices | None = None) -> None:
+    Or each unknown shares the place of its entry in `twins`.
+    """
+
+    def __init__(self, columns: Columns, kept: Indices | None = None, twins: Indices | None = None) -> None:
+        kept = kept if twins is None else np.unique(twins)
         self.columns = columns
         self.size = columns.size if kept is None else kept.size
         self.kept = slice(0, self.size) if kept is None else as_slice(kept)
@@ -70,6 +74,7 @@ class Layout:
         if kept is not None:
             self._position = np.full(columns.size, -1)
             self._position[kept] = np.arange(kept.size)
+            self._position = self._position if twins is None else self._position[twins]
         self._link_starts = np.array(columns.link_starts)
         self._maps: dict[tuple[int, int], tuple[Affine, LinearMap]] = {}
 

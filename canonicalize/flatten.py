@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..modeling.arithmetic import Product
+from ..modeling.atoms.saddles import Saddle
 from ..modeling.constraints import Constraint
 from ..modeling.domains import implied
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.objectives import MinMax, Objective
-from ..modeling.tree import Evaluator
+from ..modeling.tree import Evaluator, walk
 from ..modeling.weights import weigh
 from ..operators.arrays import Numbers
 from .players import Players
@@ -26,7 +27,10 @@ class Summand(NamedTuple):
 
 
 class Coupling(NamedTuple):
-    """The inner product of one player's affine expression and an expression of the player on `side`."""
+    """The inner product of an expression of each player, of which `other` is on `side`.
+
+    `affine` is curved only if both are.
+    """
 
     affine: Expression
     other: Expression
@@ -66,11 +70,33 @@ def flatten(objective: Objective, constraints: Sequence[Constraint], variables: 
     distinct = dict.fromkeys(constraints)  # one that is listed twice still has its whole dual
     requirements = [Requirement(constraint, constraint, side_of(constraint)) for constraint in distinct]
     sided = [(variable, side_of(variable)) for variable in variables]
-    requirements += [Requirement(c, _Attributes(v), side) for v, side in sided for c in implied(v)]
     values = Evaluator()
     ends, constant = weigh(objective.expr, float(objective.sense), values)
-    summands = [_summand(node, weights, source, players) for node, weights, source in ends]
+    summands: list[Summand | Coupling] = []
+    for node, weights, source in ends:  # the list grows meanwhile
+        if players is None or not isinstance(node, Saddle):
+            summands.append(_summand(node, weights, source, players))
+            continue
+        body, needs, made, side = players.expansion(node, weights)
+        more, offset = weigh(body, weights, values)
+        ends += [(part, share, source) for part, share, _ in more]
+        sided += [(variable, side) for variable in made]
+        requirements += [Requirement(need, source, side) for need in needs]
+        constant += offset
+    if players is not None and any(variable.is_auxiliary for variable in variables):
+        sided = _with_their_owners(sided, summands, requirements)
+    requirements += [Requirement(c, Attributes(v), side) for v, side in sided for c in implied(v)]
     return Flat(objective, sided, summands, constant, requirements, values, players)
+
+
+def _with_their_owners(
+    sided: list[tuple[Variable, int]], summands: list[Summand | Coupling], requirements: list[Requirement]
+) -> list[tuple[Variable, int]]:
+    """A variable that an atom or a constraint made for its own use is on the side of that."""
+    roots = [r.constraint.expr for r in requirements if r.side]
+    roots += [s[s.side] if isinstance(s, Coupling) else s.node for s in summands if s.side or isinstance(s, Coupling)]  # type: ignore[misc]
+    second = set(map(id, walk(roots)))
+    return [(variable, int(id(variable) in second) if variable.is_auxiliary else side) for variable, side in sided]
 
 
 def flatten_bound(bound: Expression, atom: Summand, flat: Flat) -> tuple[list[Summand], float]:
@@ -92,7 +118,7 @@ def _summand(node: Expression, weights: Numbers, source: Any, players: Players |
     return Summand(node, own, source, side)
 
 
-class _Attributes:
+class Attributes:
     """The source of the constraints that a variable's attributes imply."""
 
     def __init__(self, variable: Variable) -> None:

@@ -6,6 +6,7 @@ cone, whose constraints join the queue and are lifted in their turn.
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,21 +16,24 @@ from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.nodes import Atom, Family, Piece
 from ..modeling.objectives import VariationalInequality
+from ..modeling.weights import Tap
 from ..operators.arrays import Numbers
 from ..operators.form import Form
+from ..operators.functions import Separable
 from ..operators.functions.curvature import has_curvature
 from .affine import Affine, concatenation
 from .balls import as_ball
 from .flatten import Coupling, Flat, Requirement, Summand, flatten_bound
+from .games.conjugates import has_conjugate
 from .linearize import Linearizer
-from .model import Draft, Model, Reader
+from .model import Draft, Model, Point, Reader, Slope
 from .record import Recorder
 
-Mode = Literal["prox", "smooth", "curved", "cones"]
+Mode = Literal["prox", "smooth", "curved", "cones", "dual"]
 """How much is lifted to cones. With "prox", nested atoms are. With "smooth", the smooth ones among
 them go through the chain rule instead, and smooth constraints get multipliers. With "curved", so are
 the atoms that give a Newton step no curvature, and running sums become recurrences.
-With "cones", every atom but a quadratic is lifted."""
+With "cones", every atom but a quadratic is lifted. With "dual", those are that have no known conjugate."""
 
 
 def mode_for(form: Form, feasibility: bool) -> Mode:
@@ -53,6 +57,32 @@ def lift(flat: Flat, nodes: Sequence[Expression], mode: Mode, checkpoint: Callab
     return lifter.draft()
 
 
+def _fixed(weights: Numbers, point: Point) -> Numbers:
+    return weights
+
+
+def _unknowns(columns: slice, point: Point) -> Numbers:
+    return point.x[columns]
+
+
+def _gradient(piece: Piece, weights: Numbers, point: Point) -> Numbers:
+    """The chain rule keeps no dual."""
+    each = np.broadcast_to(weights, piece.argument.size // piece.family.width)
+    return np.repeat(each, piece.family.width) * piece.function(np.ones(each.size)).gradient(
+        np.ravel(piece.argument.value)
+    )
+
+
+def _dual(piece: Piece, weights: Numbers, affine: Affine, slots: slice, point: Point) -> Numbers:
+    """A row without unknowns is never solved for, so it takes its function's own slope."""
+    is_empty = np.bincount(affine.coalesced().rows, minlength=affine.size) == 0
+    if piece.family.width == 1 and is_empty.any():
+        f = piece.function(np.broadcast_to(weights, affine.size).astype(float))
+        if isinstance(f, Separable) and not f.is_indicator:
+            return np.where(is_empty, np.clip(0.0, *f.slopes(affine.offsets())), point.duals[slots])
+    return point.duals[slots]
+
+
 class _Lifter:
     def __init__(self, flat: Flat, nodes: Sequence[Expression], mode: Mode, checkpoint: Callable[[], None]) -> None:
         self.flat, self.mode = flat, mode
@@ -63,14 +93,27 @@ class _Lifter:
         self.readers: list[Reader] = []
         self.costs: list[tuple[Variable, Numbers, Any]] = []
         self.products: list[tuple[Affine, Affine, Any]] = []
+        self.slopes: list[Slope] | None = [] if Tap in set(map(type, nodes)) else None
+
+    def _note(self, expr: Expression, slope: Callable[..., Numbers], *known: Any) -> None:
+        if self.slopes is not None:
+            self.slopes.append((expr, partial(slope, *known)))
+
+    def _emit(self, piece: Piece, weights: Numbers) -> slice:
+        slots = slice(self.recorder.emit(piece, weights), self.recorder.sources.size)
+        if self.slopes is not None and slots.start < slots.stop:
+            self._note(piece.argument, _dual, piece, weights, self.recorder.records[-1].affine, slots)
+        return slots
 
     def _require(self, constraint: Constraint) -> None:
         self.pending.append(Requirement(constraint, self.recorder.source, self.recorder.side))
 
     def add_objective(self) -> None:
         bounds = self._add_summands(self.flat.summands, self.flat.constant)
+        self._note(self.flat.objective.expr, _fixed, float(self.flat.objective.sense))
         while bounds:
             bound, atom = bounds.pop()
+            self._note(bound, _fixed, atom.weights)
             bounds += self._add_summands(*flatten_bound(bound, atom, self.flat))
 
     def _add_summands(
@@ -95,7 +138,8 @@ class _Lifter:
     def _add_atom(self, atom: Atom, weights: Numbers) -> Expression | None:
         """Add the atom as a term, or return the bound that stands in for it."""
         recorder, piece = self.recorder, atom.piece(self.flat.values)
-        if piece is None or (atom.conic and not atom.is_square and self._lifts(piece)):
+        is_unfit = atom.is_only_smooth and not self._differentiates(atom, True)
+        if piece is None or is_unfit or (atom.conic and not atom.is_square and self._lifts(piece)):
             lifted = atom.epigraph(self.flat.values)
             assert lifted is not None
             for constraint in lifted[1]:
@@ -104,27 +148,31 @@ class _Lifter:
         if not piece.argument.is_affine() and self._differentiates(atom, piece.argument.conic):
             signed = np.broadcast_to(-weights if recorder.side else weights, atom.size).astype(float)
             self.products.append((Affine.constant(signed), recorder.affine(atom, chain=True), recorder.source))
+            self._note(piece.argument, _gradient, piece, atom.sense * weights)
             return None
         for expr in atom.nonnegatives():
             self._require(expr >= 0)
-        recorder.emit(piece, atom.sense * weights)
+        self._emit(piece, atom.sense * weights)
         return None
 
     def _lifts(self, piece: Piece) -> bool:
         """Whether the mode has no use for a piece that could be lifted instead."""
         if piece.family not in self.curved:
             groups = piece.argument.size // piece.family.width
-            self.curved[piece.family] = has_curvature(piece.function(np.ones(groups)))
-        return self.mode == "cones" or (self.mode == "curved" and not self.curved[piece.family])
+            is_fit = has_conjugate if self.mode == "dual" else has_curvature
+            self.curved[piece.family] = is_fit(piece.function(np.ones(groups)))
+        return self.mode == "cones" or (self.mode in ("curved", "dual") and not self.curved[piece.family])
 
     def _differentiates(self, expr: Expression, conic: bool) -> bool:
         self.has_choice |= expr.smooth and conic
         return expr.smooth and (self.mode == "smooth" or not conic)
 
     def _add_coupling(self, coupling: Coupling) -> None:
-        affine, other, source, _ = coupling
-        chain = not other.is_affine() and self._differentiates(other, other.conic)
-        self.products.append((self.recorder.affine(affine), self.recorder.affine(other, chain), source))
+        affine, other, source, side = coupling
+        chain = affine.is_affine() and not other.is_affine() and self._differentiates(other, other.conic)
+        self.recorder.side = 1 - side
+        weights, self.recorder.side = self.recorder.affine(affine), side
+        self.products.append((weights, self.recorder.affine(other, chain), source))
 
     def add_constraints(self) -> None:
         while self.pending:
@@ -141,9 +189,9 @@ class _Lifter:
             elif self._differentiates(expr, expr.conic):
                 self._add_multiplier(constraint)
                 return
-        slot = recorder.emit(own.piece(), 1.0)
+        slots = self._emit(own.piece(), 1.0)
         if recorder.source is constraint:
-            self.readers.append(Reader(constraint, slice(slot, recorder.sources.size), convert))
+            self.readers.append(Reader(constraint, slots, convert))
 
     def _add_multiplier(self, constraint: Constraint) -> None:
         """λ ≥ 0 for g ≤ 0 belongs to the other player, as in Lu and Mei's (28) and (36)."""
@@ -155,6 +203,7 @@ class _Lifter:
         multiplier, recorder.side = Variable(constraint.size), 1 - recorder.side
         recorder.emit(Piece(BOX, multiplier, (0.0, np.inf)), 1.0)
         self.products.append((recorder.affine(multiplier), g, recorder.source))
+        self._note(constraint.expr, _unknowns, recorder.columns_of(multiplier))
         if recorder.source is constraint:
             self.readers.append(Reader(constraint, recorder.columns_of(multiplier), is_multiplier=True))
 
@@ -168,6 +217,7 @@ class _Lifter:
         model = Model(recorder.columns, [], linear, self.constant, recorder.sides(), recorder.sources)
         model.linear_sources = [source for _, _, source in self.costs]
         model.products, model.readers, model.has_choice = self.products, self.readers, self.has_choice
+        model.slopes = self.slopes or []
         model.is_curved = all(self.curved.values()) and not recorder.linearize.has_recurrence
         if isinstance(objective, VariationalInequality):
             parts = [recorder.linearize(part) for part in objective.parts] if objective.is_affine else None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..modeling.constraints import Constraint
+from ..modeling.expression import Expression
 from ..modeling.nodes import Family
 from ..modeling.objectives import VariationalInequality
 from ..operators.arrays import Array, Indices, Numbers
@@ -92,6 +93,10 @@ class Reader(NamedTuple):
     convert: Callable[[Array], Array] | None = None
     is_multiplier: bool = False
 
+    def read(self, vector: Array) -> tuple[Constraint, Any]:
+        normal = vector[self.where].copy()
+        return self.constraint, self.constraint.dual_from(normal if self.convert is None else self.convert(normal))
+
 
 @dataclass(frozen=True)
 class Definition:
@@ -114,6 +119,10 @@ class Point:
     duals: Array
 
 
+Slope = tuple[Expression, Callable[[Point], Numbers]]
+"""An expression of the model, and the slope of the Lagrangian in it at a point whose values have been stored."""
+
+
 @dataclass
 class Model:
     """Σ terms + ⟨linear, x⟩ + constant, plus the inner products in `products`.
@@ -133,6 +142,8 @@ class Model:
     inequality: tuple[VariationalInequality, Indices, Affine | None] | None = None
     readers: list[Reader] = field(default_factory=list)
     definitions: list[Definition] = field(default_factory=list)
+    slopes: list[Slope] = field(default_factory=list)
+    """They are kept only if the model holds a tap."""
     has_choice: bool = False
     """Whether some smooth atom could be either lifted to a cone or differentiated."""
     is_curved: bool = False

@@ -8,18 +8,23 @@ import numpy as np
 
 from ..modeling.arithmetic import MatMul, Multiply, Product, multiply
 from ..modeling.arrangement import Gather, spread
+from ..modeling.atoms.saddles import QuadraticForm, Saddle
+from ..modeling.cones import PSD
 from ..modeling.constraints import Constraint, Inequality
 from ..modeling.expression import Expression
+from ..modeling.kinds import definiteness
 from ..modeling.leaves import Constant, Variable
 from ..modeling.nodes import Alias, Atom, slope_of
 from ..modeling.objectives import MinMax
 from ..modeling.rules import require
 from ..modeling.shapes import reshape
+from ..modeling.tree import walk, written_args
 from ..operators.arrays import Numbers
 from ..operators.errors import DCPError
 
 _ROLES = "minimizing", "maximizing"
 _NEEDS = "convex", "concave"
+_REFUSAL = "The payoff is not convex-concave by the rules:"
 
 
 class Players:
@@ -27,11 +32,8 @@ class Players:
 
     def __init__(self, objective: MinMax, constraints: Sequence[Constraint]) -> None:
         self.sides = {id(v): side for side, own in enumerate((objective.minimize, objective.maximize)) for v in own}
-        self.nonneg = {
-            id(c.args[1])
-            for c in constraints
-            if isinstance(c, Inequality) and isinstance(c.args[1], Variable) and c.args[0].nonneg
-        }
+        self.nonneg = {id(c.args[1]) for c in constraints if isinstance(c, Inequality) and c.args[0].nonneg}
+        self.semidefinite = {id(_unshifted(c.args[0])) for c in constraints if isinstance(c, PSD)}
 
     def _sides_in(self, item: Expression | Constraint) -> set[int]:
         for variable in (variables := item.variables()):
@@ -46,9 +48,10 @@ class Players:
                 f"The constraint {item} ties the two players together; each constraint must be one player's."
             )
         if len(sides) > 1:
+            first, second = (next(v for v in item.variables() if self.sides[id(v)] == side) for side in (0, 1))
             raise DCPError(
-                f"The payoff is not convex-concave by the rules: {item} holds variables of both players, "
-                "which only a product of one player's expression and the other's may."
+                f"{_REFUSAL} {item} holds variables of both players, {first} and {second}. They may meet only in a "
+                "product, quad_form, weighted_log_sum_exp or weighted_norm2, with one in each argument."
             )
         return max(sides, default=0)
 
@@ -62,44 +65,94 @@ class Players:
     def check_term(self, node: Expression, weights: Numbers, side: int, source: Any) -> None:
         """`weights` are those in the objective that the player minimises."""
         if not node.is_dcp():
-            require(node, _NEEDS[side], f"A term of the {_ROLES[side]} player")
+            require(node, _NEEDS[side], f"A term of {_player(node, side)},")
         if isinstance(node, Atom) and np.any(node.sense * weights < 0):
             raise DCPError(
                 f"The payoff is not convex-concave: {source} is {_NEEDS[1 - side]} in the variables "
-                f"of the {_ROLES[side]} player."
+                f"of {_player(node, side)}, but must be {_NEEDS[side]}."
             )
 
+    def _apart(self, node: Expression, verb: str) -> int:
+        """The side of the first of two arguments, which must not be that of the second."""
+        if (side := self.side_of(node.args[0])) == self.side_of(node.args[1]):
+            raise DCPError(
+                f"The payoff is not convex-concave: {node} {verb} two expressions of one player, {_player(node, side)}."
+            )
+        return side
+
     def coupling(self, node: Product, weights: Numbers) -> tuple[Expression, Expression, int]:
-        """⟨weights, node⟩ as the inner product of an affine expression and another, and the latter's side."""
-        left, right = node.args
-        if self.side_of(left) == self.side_of(right):
-            raise DCPError(f"The payoff is not convex-concave: {node} multiplies two expressions of one player.")
-        affine, other = (left, right) if left.is_affine() else (right, left)
-        W, side = np.broadcast_to(weights, node.size).reshape(node.shape), self.side_of(other)
-        if not other.is_affine():
-            self._check_curved(node, affine, other, self._sign(affine) * slope_of(Constant(W)), side)
-        if isinstance(node, Multiply):
-            return multiply(W, spread(affine, node.shape)), other, side
-        assert isinstance(node, MatMul)
-        rows, inner, columns = math.prod(left.shape[:-1]), left.shape[-1], math.prod(right.shape[1:])
-        W = W.reshape(rows, columns)
-        if affine is left:
-            return reshape(left, (rows, inner)).T @ W, other, side
-        return W @ reshape(right, (inner, columns)).T, other, side
+        """⟨weights, node⟩ as `factors` gives it, and the side of the second factor."""
+        first_side, sign = self._apart(node, "multiplies"), slope_of(Constant(weights))
+        for k, factor in enumerate(node.args):
+            if not factor.is_affine():
+                self._check_curved(node, node.args[1 - k], factor, sign, first_side ^ k)
+        first, second = factors(node, weights)
+        return first, second, first_side ^ (second is not node.args[0])
+
+    def expansion(self, node: Saddle, weight: Numbers) -> tuple[Expression, list[Constraint], list[Variable], int]:
+        """The atom as products, with the side of its new variables and constraints."""
+        (x, y), side = node.args, self._apart(node, "takes")
+        if np.any((-weight if side else weight) < 0):
+            raise DCPError(
+                f"The payoff is not convex-concave: with its sign, {node} is {_NEEDS[1 - side]} in the variables "
+                f"of {_player(x, side)}, but must be {_NEEDS[side]}."
+            )
+        is_matrix = isinstance(node, QuadraticForm)
+        require(x, ("affine", "convex", "concave")[node.slope], f"The first argument of {node}")
+        require(y, "affine" if is_matrix else "concave", f"The second argument of {node}")
+        if not is_matrix:
+            self._require_sign(node, y, self._sign(y) > 0)
+        elif definiteness(y) <= 0 and id(y) not in self.semidefinite:
+            raise DCPError(
+                f"{_REFUSAL} {node} is convex for {_player(x, side)}, only if {y} is positive semidefinite. "
+                "Declare it with PSD=True, or constrain it with >> 0."
+            )
+        body, constraints, variables = node.expanded()
+        self.sides |= dict.fromkeys(map(id, variables), side)
+        return body, constraints, variables, side
 
     def _sign(self, expr: Expression) -> int:
         """The sign rules, and bounds such as y >= 0 among the constraints."""
         inner = expr
-        while isinstance(inner, Gather | Alias):
+        while id(inner) not in self.nonneg and isinstance(inner, Gather | Alias):
             inner = inner.operand
         return 1 if id(inner) in self.nonneg else slope_of(expr)
 
-    def _check_curved(self, node: Product, affine: Expression, other: Expression, sign: int, side: int) -> None:
-        if not affine.is_affine():
-            raise DCPError(f"The payoff is not convex-concave by the rules: neither factor of {node} is affine.")
-        if sign == 0:
+    def _require_sign(self, node: Expression, weights: Expression, is_known: bool) -> None:
+        if not is_known:
             raise DCPError(
-                f"The payoff is not convex-concave by the rules: in {node} the weights {affine} "
-                "have no known sign. Declare their variable with nonneg=True."
+                f"{_REFUSAL} in {node} the weights {weights} have no known sign. "
+                "Declare their variable with nonneg=True, or constrain them with >= 0."
             )
-        require(other, _NEEDS[side if sign > 0 else 1 - side], f"In a convex-concave payoff, the factor of {affine}")
+
+    def _check_curved(self, node: Product, weights: Expression, curved: Expression, sign: int, side: int) -> None:
+        self._require_sign(node, weights, self._sign(weights) != 0)
+        if sign == 0:
+            raise DCPError(f"{_REFUSAL} the entries of {node} enter with both signs, but {curved} is not affine.")
+        wanted = _NEEDS[side if sign * self._sign(weights) > 0 else 1 - side]
+        require(curved, wanted, f"In the payoff's {node}, the factor of {_player(curved, side)},")
+
+
+def _player(item: Expression, side: int) -> str:
+    """The player by its role, and by its variables in the item as it was written."""
+    names = [str(node) for node in walk([item], written_args) if isinstance(node, Variable)]
+    return f"the {_ROLES[side]} player, {', '.join(names[:3])}"
+
+
+def _unshifted(X: Expression) -> Expression:
+    """The X of X >> 0."""
+    is_shifted = X.args and X.call().name == "-" and X.args[1].is_zero()
+    return X.args[0] if is_shifted else X
+
+
+def factors(node: Product, weights: Numbers) -> tuple[Expression, Expression]:
+    """⟨weights, node⟩ as an inner product. The second factor is the node's own; the first is affine if one is."""
+    left, right = node.args
+    first, second = (left, right) if left.is_affine() else (right, left)
+    W = np.broadcast_to(weights, node.size).reshape(node.shape)
+    if isinstance(node, Multiply) or node.size == 1:
+        return multiply(W.item(), first) if W.size == 1 else multiply(W, spread(first, node.shape)), second
+    assert isinstance(node, MatMul)
+    rows, inner, columns = math.prod(left.shape[:-1]), left.shape[-1], math.prod(right.shape[1:])
+    W = W.reshape(rows, columns)
+    return (reshape(left, (rows, inner)).T @ W if first is left else W @ reshape(right, (inner, columns)).T), second

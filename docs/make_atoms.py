@@ -31,6 +31,7 @@ SECTIONS = {
     "Products and quadratics": ("arithmetic", "quadratic"),
     "Eigenvalues and singular values": ("spectral", "quantum"),
     "Perspective and infimal convolution": ("perspectives", "custom"),
+    "Across the players of a [game](minimax.md)": ("weighted",),
     "Semiconvex penalties": ("semiconvex",),
     "Linear maps": ("affine",),
     "Fourier transforms": ("fourier",),
@@ -86,11 +87,14 @@ TRIALS = {
     "scalar_product": lambda X: rv.scalar_product(DATA, X),
     "swapaxes": lambda X: rv.swapaxes(X, 0, 1),
     "vec_to_upper_tri": lambda X: rv.vec_to_upper_tri(X[0, :1]),
+    "weighted_log_sum_exp": lambda X: rv.weighted_log_sum_exp(X, DATA),
+    "weighted_norm2": lambda X: rv.weighted_norm2(X, DATA),
     "imag": lambda X: rv.imag(1j * X),
 }
 # These were tried with one value of an argument that decides their properties.
 CONDITIONS = {"power": "p = 3", "pnorm": "p ≥ 1", "inf_conv": "h ≥ 0", "quad_form": "P ⪰ 0"}
 CONDITIONS |= {"dotsort": "W ≥ 0", "perspective": "a convex f ≥ 0", "xexp": "x ≥ 0"}
+CONDITIONS |= dict.fromkeys(["weighted_log_sum_exp", "weighted_norm2"], "a constant y")
 CONDITIONS |= dict.fromkeys(["conv", "einsum", "scalar_product"], "data ≥ 0")
 CONDITIONS |= dict.fromkeys(["conv2d", "convolve", "kron", "matmul", "multiply", "outer", "vdot"], "data ≥ 0")
 # No trial shows these: the one has no argument of its own, and the other needs a sign.

@@ -341,9 +341,30 @@ class Variable(Named):
     """
 
     prefix = "var"
+    _find: Callable[[], None] | None = None
 
     def __init__(self, shape: Any = (), name: str | None = None, value: Any = None, **attributes: Any) -> None:
         super().__init__(shape, name, value, **attributes)
+
+    def defer(self, find: Callable[[], None]) -> None:
+        """Leave it to `find` to store the value, when that is first read."""
+        held = self if self.packing is None else self.entries
+        held.store(None)
+        held._find = find
+
+    def store(self, data: Matrix | None) -> None:
+        self._find = None
+        super().store(data)
+
+    def evaluate(self, values: list[Any]) -> Any:
+        if (find := self._find) is not None:
+            self._find = None
+            find()
+        return self.data
+
+    def _shown(self) -> Any:
+        (self if self.packing is None else self.entries).evaluate([])
+        return super()._shown()
 
 
 class Parameter(Named):

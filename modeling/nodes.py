@@ -138,6 +138,8 @@ class Atom(Expression):
     name = ""
     is_square = False
     """Whether it is a quadratic function of its first argument."""
+    is_only_smooth = False
+    """Whether its piece has no prox, so that it is lifted unless the chain rule takes it."""
 
     def declare(self, *slopes: int, nonneg: bool = False, nonpos: bool = False, smooth: bool = False) -> None:
         """State the monotonicity in each argument, the sign, and whether it is differentiable everywhere."""

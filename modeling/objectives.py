@@ -113,7 +113,7 @@ class Maximize(_Extremum):
     sense = -1
 
 
-def _players(variables: Variable | Iterable[Variable], side: str) -> list[Variable]:
+def listed_variables(variables: Variable | Iterable[Variable], side: str) -> list[Variable]:
     listed = [variables] if isinstance(variables, Expression) else list(variables)
     for item in listed:
         if not isinstance(item, Variable):
@@ -133,7 +133,7 @@ class MinMax(Objective):
         self, payoff: Any, minimize: Variable | Iterable[Variable], maximize: Variable | Iterable[Variable]
     ) -> None:
         super().__init__(payoff)
-        self.minimize, self.maximize = _players(minimize, "minimize"), _players(maximize, "maximize")
+        self.minimize, self.maximize = listed_variables(minimize, "minimize"), listed_variables(maximize, "maximize")
         first = {id(variable) for variable in self.minimize}
         for variable in self.maximize:
             if id(variable) in first:

@@ -1,13 +1,34 @@
 """Writing an expression as a weighted sum of atoms, couplings and variables."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from ..operators.arrays import Numbers
+from ..operators.linear import Diagonal, LinearMap
 from .arithmetic import Add, Product
 from .arrangement import Concatenation, Gather
-from .expression import Expression, Shape
+from .expression import Call, Expression, Shape
 from .nodes import Linear
 from .tree import Evaluator, walk
+
+
+class Tap(Linear):
+    """A vector under another name, so that the slope of an objective in it can be told from the duals."""
+
+    def __init__(self, operand: Expression) -> None:
+        super().__init__(operand.shape, operand)
+        self.follow(operand)
+        self.constant = False
+
+    def call(self) -> Call:
+        return Call("broadcast", (self.operand, self.shape))
+
+    def factor(self, value_of: Evaluator) -> float | None:
+        return None if self.operand.constant else 1.0
+
+    def linear_map(self, value_of: Evaluator) -> LinearMap:
+        return Diagonal(self.size)
 
 
 def _below(node: Expression) -> tuple[Expression, ...]:
@@ -19,9 +40,9 @@ def _below(node: Expression) -> tuple[Expression, ...]:
 
 
 def weigh(
-    root: Expression, weights: Numbers, value_of: Evaluator
+    root: Expression, weights: Numbers, value_of: Evaluator, stops: Container[int] = ()
 ) -> tuple[list[tuple[Expression, Numbers, Expression]], float]:
-    """Push ⟨weights, root⟩ down through the linear nodes, in reverse mode.
+    """Push ⟨weights, root⟩ down through the linear nodes, in reverse mode, but for those whose ids are in `stops`.
 
     Returns each node where that ends, with its weights and the summand of `root` that it stands in,
     and then the constant that is left over.
@@ -45,11 +66,12 @@ def weigh(
             if summand is not None:
                 summands.setdefault(key, summand)
 
-    for node in reversed(walk([root], _below)):
+    below = (lambda node: () if id(node) in stops else _below(node)) if stops else _below
+    for node in reversed(walk([root], below)):
         if node.constant:
             continue
         w, summand = pending.pop(id(node)), summands.pop(id(node), None)
-        if not _below(node):
+        if not below(node):
             ends.append((node, w, node if summand is None else summand))
         elif isinstance(node, Add):
             give(node.args[0], w, summand, node.shape)

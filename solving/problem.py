@@ -22,6 +22,7 @@ from .habits.listing import Listing
 from .reports.progress import Progress
 from .reports.result import Result, as_declared
 from .reports.statistics import SizeMetrics, Solution, SolverStats
+from .stages.games import WithGames
 from .stages.in_memory import InMemory
 from .stages.run import Run
 from .stages.settings import Method, Settings, chosen
@@ -60,7 +61,7 @@ class Problem:
 
     def _begin(self, objective: Objective, constraints: list[Constraint], result: Result | None) -> None:
         self._statement, self.result = Statement(objective, constraints), result
-        self._in_memory = InMemory(self._statement)
+        self._in_memory = WithGames(self._statement)
         self._distributed: Distributed | None = None
         self._chunked: list[Chunked] | None = None
         self._named: Backend | None = None

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops.lin_utils import ID_COUNTER, get_id
 
+from ...canonicalize.games.replies import best_reply
 from ...canonicalize.players import Players
 from ...modeling.atoms import sum_squares
 from ...modeling.conversion import as_operand
@@ -127,9 +128,11 @@ def relative_error(value: float, reference: float) -> float:
     return np.inf if np.isinf(reference) else abs(value - reference) / max(1.0, abs(reference))
 
 
-def _best_reply(problem: Problem, side: int, fixed: list[Variable], players: Players, solver: Solver) -> float:
+def _best_reply(problem: Problem, objective: MinMax, side: int, solver: Solver) -> float:
+    players = Players(objective, problem.constraints)
     own = [constraint for constraint in problem.constraints if players.side_of(constraint) == side]
-    reply = solved(Exporter(fixed), problem.objective.expr, 1 - 2 * side, own, solver)
+    goal = best_reply(objective.expr, (objective.minimize, objective.maximize)[side], side)
+    reply = solved(Exporter(), goal.expr, goal.sense, own, solver)
     if np.isnan(reply.optimum) or reply.status.startswith("infeasible"):
         raise NoReference(f"CVXPY's best reply ended as {reply.status}.")
     return reply.optimum
@@ -137,13 +140,9 @@ def _best_reply(problem: Problem, side: int, fixed: list[Variable], players: Pla
 
 def best_reply_error(problem: Problem, objective: MinMax, value: float, solver: Solver) -> float:
     """The most that either player gains by the best reply to the other's point, relative to the value."""
-    players = Players(objective, problem.constraints)
-    for variable in unknowns(problem):  # a weight just below zero would make the reply nonconvex
-        lower = np.maximum(variable.lower, 0.0 if id(variable) in players.nonneg else -np.inf)
-        variable.store(np.clip(variable.value, lower, variable.upper))
-    others = objective.maximize, objective.minimize
-    replies = [_best_reply(problem, side, others[side], players, solver) for side in (0, 1)]
-    return float(np.max([relative_error(reply, value) for reply in replies]))
+    for variable in unknowns(problem):
+        variable.store(np.clip(variable.value, variable.lower, variable.upper))
+    return float(np.max([relative_error(_best_reply(problem, objective, side, solver), value) for side in (0, 1)]))
 
 
 def natural_residual(problem: Problem, objective: VariationalInequality, solver: Solver) -> float:

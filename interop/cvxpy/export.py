@@ -1,7 +1,7 @@
 """Our problems as CVXPY's."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -30,16 +30,12 @@ _DEEPEST, _LARGEST_SHARED = 40, 500
 class Exporter:
     """Writes one model in CVXPY.
 
-    Args:
-        fixed: Variables that stand as constants, at their present values.
-
     Attributes:
         leaves: CVXPY's variable or parameter for each of ours, by id.
     """
 
-    def __init__(self, fixed: Iterable[Variable] = ()) -> None:
+    def __init__(self) -> None:
         self.leaves: dict[int, Any] = {}
-        self._fixed = {variable.id for variable in fixed}
         self._value_of = Evaluator()
         self._extra: list[Any] = []
         self._made: dict[int, Any] = {}
@@ -47,7 +43,7 @@ class Exporter:
         """The depth of CVXPY's tree for each node, and the number of nodes in it."""
         self._uses: Counter[int] = Counter()
         self._live: dict[int, tuple[Expression, bool]] = {}
-        """Whether each node holds a parameter or a free variable. Keeping the node keeps its id unique."""
+        """Whether each node holds a parameter or a variable. Keeping the node keeps its id unique."""
 
     def problem(self, goal: Expression, sense: int, constraints: Sequence[Constraint]) -> Any:
         """Minimise `sense * goal`. The given constraints come first and in order."""
@@ -59,10 +55,9 @@ class Exporter:
         named = []
         for node in walk(roots, lambda node: () if id(node) in self._live else node.args):
             if id(node) not in self._live:
-                free = isinstance(node, Named) and node.id not in self._fixed
-                self._live[id(node)] = node, free or any(self._live[id(arg)][1] for arg in node.args)
+                self._live[id(node)] = node, isinstance(node, Named) or any(self._live[id(arg)][1] for arg in node.args)
                 self._uses.update(map(id, node.args))
-                if free and isinstance(node, Named):
+                if isinstance(node, Named):
                     named.append(node)
         for leaf in sorted(named, key=lambda leaf: leaf.id):
             self._made[id(leaf)] = self._leaf(leaf) if leaf.owner is None else self._entries(leaf)

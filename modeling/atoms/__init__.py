@@ -58,6 +58,7 @@ from .reductions import geo_mean, log_sum_exp, max, min, sum_largest, sum_smalle
 from .semiconvex import mcp
 from .statistics import cummax, cvar, dotsort, harmonic_mean, inv_prod, ptp
 from .tensors import einsum, moveaxis, partial_trace, partial_transpose, permute_dims, quantum_cond_entr, swapaxes
+from .weighted import weighted_log_sum_exp, weighted_norm2
 from .wraps import (
     conv,
     deep_flatten,
@@ -81,5 +82,5 @@ __all__ = [
     "quantum_rel_entr", "real", "rel_entr", "reshape", "scalar_product", "scalene", "sigma_max",
     "skew_symmetric_wrap", "sqrt", "square", "squeeze", "stack", "std", "sum", "sum_largest", "sum_smallest",
     "sum_squares", "swapaxes", "symmetric_wrap", "tr_inv", "trace", "transpose", "tv", "upper_tri", "var", "vdot",
-    "vec", "vec_to_upper_tri", "von_neumann_entr", "vstack", "xexp",
+    "vec", "vec_to_upper_tri", "von_neumann_entr", "vstack", "weighted_log_sum_exp", "weighted_norm2", "xexp",
 ]  # fmt: skip

@@ -36,6 +36,7 @@ from . import affine
 from .balls import squared_ball, squares_epigraph, squares_sublevel
 from .base import Lifted, Reduction, Sublevel
 from .elementwise import square
+from .saddles import QuadraticForm
 from .spectral import symmetric_unknown
 from .stacks import stack_product
 
@@ -206,7 +207,7 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     if isinstance(P, Multiply) and P.parameters() and P.constant and (factors := scalar_and_matrix(P)):
         return Alias(written, factors[0] * quad_form(x, factors[1], assume_PSD))
     if not P.constant:
-        return _QuadForm(x, P, 0, "both of its arguments hold variables")
+        return QuadraticForm(x, P)
     if not isinstance(P, Constant) and not P.parameters():
         P = _folded(P)
     if not isinstance(P, Constant):
@@ -237,7 +238,11 @@ def matmul(left: Any, right: Any) -> Expression:
         if left is right:
             return sum_squares(left)
         for x, product in ((right, left), (left, right)):
-            if not isinstance(product, MatMul) or product.couples:
+            if not isinstance(product, MatMul):
+                continue
+            if product.couples:
+                if product.shape == x.shape and product.args[product is right] is x:
+                    return quad_form(x, product.args[product is left])
                 continue
             if product.operand is x and product.shape == x.shape:
                 return quad_form(x, _symmetric_part(product.coefficient))

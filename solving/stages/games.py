@@ -1,7 +1,129 @@
-"""Solving a model that holds a game, whose one player may be eliminated."""
+"""Solving a model that holds a game. Under method="auto", one player of a `MinMax` is eliminated."""
 
+from dataclasses import replace
+
+from ...backends.claims.audit import MARGIN, ZERO
+from ...backends.control.backend import Backend
+from ...backends.dispatch.choice import Stage
+from ...canonicalize.canonical import Canonical
+from ...canonicalize.flatten import flatten
+from ...canonicalize.games.elimination import Elimination, weighing_side
+from ...canonicalize.games.own import NoConjugate
+from ...canonicalize.model import listing
+from ...modeling.objectives import Maximize, Minimize, MinMax
+from ...operators.inclusion import Inclusion
 from .in_memory import InMemory
+from .run import Run
+from .source import ModelSource
+from .statement import Statement
+
+_FINER = 1e-2
+"""If the recovered strategy is too rough, the solve goes on to this share of the tolerance."""
 
 
 class WithGames(InMemory):
     """Any other model it solves as `InMemory` does."""
+
+    def __init__(self, statement: Statement) -> None:
+        super().__init__(statement)
+        self._reduced = _Reduced(statement) if isinstance(statement.objective, MinMax) else None
+
+    def _without_a_player(self, backend: Backend | None) -> "_Reduced | None":
+        reduced = self._reduced if backend is None else None
+        return reduced if reduced is not None and reduced.exists() else None
+
+    def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
+        if (reduced := self._without_a_player(backend)) is None:
+            return super().first_stage(backend)
+        inclusion, stage = reduced.first_stage(None)
+        return inclusion, replace(stage, reason=reduced.explained(stage.reason))
+
+    def solve(self, run: Run, warm_start: bool) -> None:
+        reduced = None if run.settings.callback else self._without_a_player(run.settings.backend)
+        if reduced is not None:
+            reduced.solve(run, warm_start)
+        if reduced is None or not reduced.is_settled:
+            super().solve(run, warm_start)
+        for atom in self.statement.extrema:
+            atom.defer_worst_case()
+
+
+class _Reduced(InMemory):
+    """The other player's problem. Only the game itself can say why it has no solution."""
+
+    def __init__(self, statement: Statement) -> None:
+        super().__init__(statement)
+        self.is_settled = False
+        self._made: tuple[list[int], tuple[Elimination, Canonical] | None] | None = None
+
+    def exists(self) -> bool:
+        statement = self.statement
+        statement.require_solvable()
+        versions = [parameter.version for parameter in statement.parameters]
+        if self._made is None or self._made[0] != versions:
+            self._made = versions, self._eliminated()
+        return self._made[1] is not None
+
+    def _eliminated(self) -> tuple[Elimination, Canonical] | None:
+        flat = flatten(self.statement.objective, self.statement.constraints, self.statement.variables)
+        if len({side for _, side in flat.variables}) < 2:
+            return None
+        try:
+            dual = Elimination(flat, weighing_side(flat))
+        except NoConjugate:
+            return None
+        rest = Statement(Minimize(dual.cost) if dual.sense > 0 else Maximize(-dual.cost), dual.constraints)
+        return dual, Canonical(rest.objective, rest.constraints, list(dict.fromkeys([*dual.others, *rest.nodes])))
+
+    @property
+    def _parts(self) -> tuple[Elimination, Canonical]:
+        assert self._made is not None and self._made[1] is not None
+        return self._made[1]
+
+    def canonical(self) -> Canonical:
+        return self._parts[1]
+
+    def explained(self, reason: str) -> str:
+        names = listing([variable for variable, _ in self._parts[0].gain.own.where if not variable.is_auxiliary])
+        return f"with the best {names} eliminated, {reason}"
+
+    def _conclude(self, run: Run, status: str) -> None:
+        if status == "optimal" and not self._recover(run):
+            run.driver.tol *= _FINER
+            try:
+                status = run.solve(self._source_of(run), None)
+            finally:
+                run.driver.tol = run.settings.tol
+            status = "numerical_error" if status == "optimal" and not self._recover(run) else status
+        run.result.stages[:1] = [(name, self.explained(reason)) for name, reason in run.result.stages[:1]]
+        self.is_settled = status not in ("ray", "infeasible", "numerical_error")
+        if self.is_settled:
+            self._keep_best(run, status)
+        else:
+            self._point = None
+            for variable in self.statement.variables:
+                variable.store(None)
+
+    def _keep_best(self, run: Run, status: str) -> None:
+        super()._keep_best(run, status)
+        run.result.bound = None  # a game has no minimum to bound
+        if status != "optimal" and run.best is not None and run.best.outcome.point is not None:
+            self._recover(run)
+        if (payoff := self.statement.objective.attained()) is not None and abs(payoff) < float("inf"):
+            run.result.value = payoff
+
+    def _source_of(self, run: Run) -> ModelSource:
+        assert run.best is not None and isinstance(run.best.source, ModelSource)
+        return run.best.source
+
+    def _recover(self, run: Run) -> bool:
+        """Give the eliminated player its strategy and duals. Say whether it is feasible, and a best reply."""
+        best, source, dual, tol = run.best, self._source_of(run), self._parts[0], run.settings.tol
+        assert best is not None and best.outcome.point is not None
+        source.accept(best.form, best.outcome.point)
+        y, duals = dual.recover(source.model(best.form), source.point)
+        for constraint, value in duals:
+            constraint.dual_value = value
+        payoff, most = self.statement.objective.attained(), source.value(best.outcome.objective)
+        is_best = payoff is not None and abs(payoff - most) <= MARGIN * tol * abs(most)
+        return dual.gain.holds(y, tol) and (is_best or best.outcome.evidence == ZERO)

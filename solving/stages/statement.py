@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...canonicalize.model import listing
 from ...modeling.alignment import LabelCheck
+from ...modeling.atoms.saddles import Extremum
 from ...modeling.atoms.semiconvex import is_semiconvex
 from ...modeling.constraints import Constraint
 from ...modeling.expression import Expression
@@ -37,6 +38,23 @@ class Statement:
         return sorted((node for node in self.nodes if isinstance(node, Parameter)), key=lambda p: p.id)
 
     @cached_property
+    def extrema(self) -> list[Extremum]:
+        found = [node for node in self.nodes if node.is_implicit and isinstance(node, Extremum)]
+        local = {variable.id: atom for atom in found for variable in atom.over}
+        if local and (shared := next((v for v in self.variables if v.id in local), None)) is not None:
+            raise ValueError(f"The variable {shared} is local to {local[shared.id]}, so it cannot also stand outside.")
+        return found
+
+    def _renew_extrema(self) -> None:
+        """Their arguments follow the parameters, so the tree may have to be walked again."""
+        for atom in self.extrema:
+            atom.renew()
+        known = set(map(id, self.nodes))
+        if any(id(atom.args[0]) not in known for atom in self.extrema):
+            del self.nodes
+            vars(self).pop("variables", None)
+
+    @cached_property
     def _check_labels(self) -> LabelCheck:
         return LabelCheck(self.objective, self.constraints, self.nodes)
 
@@ -60,3 +78,5 @@ class Statement:
         if missing := [parameter for parameter in self.parameters if parameter.data is None]:
             raise ParameterError(f"The parameter {listing(missing)} has no value. Set its .value before solving.")
         self._check_labels()
+        if self.extrema:
+            self._renew_extrema()

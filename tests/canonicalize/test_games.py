@@ -49,7 +49,7 @@ def assert_saddle(coupling, first, second, method):
             np.testing.assert_allclose(flat(mine.dual_value), flat(other.dual_value), atol=2e-3)
 
 
-@pytest.mark.parametrize("method", ["auto", "golden_ratio"])
+@pytest.mark.parametrize("method", ["auto", "pdhg", "golden_ratio"])
 @pytest.mark.parametrize("shift", [0, 1])
 @pytest.mark.parametrize("k", range(len(PLAYERS)), ids=list(PLAYERS))
 def test_bilinear_games(k, shift, method):
@@ -57,14 +57,15 @@ def test_bilinear_games(k, shift, method):
     assert_saddle(couplings[(k + shift) % len(couplings)], players[k], players[(k + shift) % len(players)], method)
 
 
+@pytest.mark.parametrize("method", ["auto", "golden_ratio"])
 @pytest.mark.parametrize("loss", ["square", "logistic", "abs"])
-def test_weights_of_one_player_on_losses_of_the_other(loss):
+def test_weights_of_one_player_on_losses_of_the_other(loss, method):
     weights = (lambda m, v: m.sum_squares(v), PLAYERS["simplex"][1])
     assert_saddle(
         lambda m, x, y: (m.pos(y) if y.is_constant() else y) @ getattr(m, loss)(A @ x - b),
         PLAYERS["kink"],
         weights,
-        "auto",
+        method,
     )
 
 
@@ -87,7 +88,7 @@ x, y, z = (rv.Variable(4, name) for name in "xyz")
         (x[0] * x[1], [], "two expressions of one player"),
         (y @ rv.square(x), [], "no known sign"),
         (y @ rv.sqrt(x), [y >= 0], "must be convex"),
-        (rv.sqrt(y) @ rv.square(x), [], "neither factor"),
+        (rv.log(y) @ rv.square(x), [], r"weights log\(y\) have no known sign"),
         (x @ y, [x <= y], "ties the two players"),
         (x @ y + rv.sum(z), [], "z is on neither side"),
         (x @ (y - np.inf), [], "infinite"),

@@ -121,6 +121,7 @@ def test_every_atom_has_a_case():
         "perspective",
     }
     own_tests |= {"von_neumann_entr", "quantum_rel_entr", "quantum_cond_entr"}
+    own_tests |= {"weighted_log_sum_exp", "weighted_norm2"}  # these are among the tests of games
     own_tests |= {"fft", "fft2", "fftn", "ifft", "ifft2", "ifftn"}  # these are among the tests of imaging
     convex = {name for name in rv.atoms.__all__ if "semiconvex" not in inspect.getmodule(getattr(rv, name)).__name__}
     assert convex == {case[0] for case in SHARED} | set(JOINS) | own_tests

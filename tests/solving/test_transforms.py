@@ -75,7 +75,6 @@ def test_the_support_of_a_set_of_matrices():
         ("rv.partial_optimize(rv.Problem(rv.Minimize(x @ y)), [y])", rv.DCPError, "convex"),
         ("rv.partial_optimize(rv.Problem(rv.Minimize(a @ (x + y))), [y], [])", ValueError, "x must be in just one"),
         ("rv.partial_optimize(rv.Problem(rv.Minimize(a @ x)))", ValueError, "needs opt_vars"),
-        ("rv.suppfunc(x, [x <= rv.Parameter(name='p')])", ValueError, "parameter p"),
         ("rv.suppfunc(x, [rv.norm(x) >= 1])", rv.DCPError, "concave"),
         ("rv.suppfunc(x, [x <= 1])(rv.abs(y))", rv.DCPError, "affine"),
         ("rv.suppfunc(x, [x <= 1])(y[:2])", ValueError, "takes the shape"),

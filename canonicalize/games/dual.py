@@ -1,0 +1,134 @@
+"""What a player's best reply gains, as the least value of its Fenchel dual.
+
+    max over y of ⟨z, y⟩ - g(y) - Σ f(A y + b)  =  min over s of g*(z - Σ Aᵀ s) + Σ f*(s) - ⟨s, b⟩
+
+g is the one function of each entry of y that needs no s. The best y is the slope of g*, which the duals give.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...modeling.constraints import Constraint
+from ...modeling.conversion import as_expression
+from ...modeling.expression import Expression
+from ...modeling.leaves import Variable
+from ...modeling.tree import Evaluator
+from ...modeling.weights import Tap
+from ...operators.arrays import Array, Indices
+from ...operators.functions import Eigenvalues, Separable
+from ..classify import compact, distinct
+from ..columns import NODES
+from ..model import Term
+from .conjugates import Part, inner, of_entries, of_groups, times, unknown_slopes
+from .own import Own, Pull, taken
+
+
+class Gain(ABC):
+    """The least `cost` under the `constraints`, over their new variables. The slope in each tap is a part of y."""
+
+    def __init__(self, own: Own) -> None:
+        self.own, self.taps = own, list[tuple[Tap, Indices]]()
+        self.cost, self.constraints = as_expression(0.0), list[Constraint]()
+
+    def _write(self, parts: Iterable[Part]) -> None:
+        listed = list(parts)
+        self.constraints = [part for part in listed if isinstance(part, Constraint)]
+        terms = [part for part in listed if isinstance(part, Expression)]
+        constant = sum(part for part in listed if isinstance(part, float))
+        terms += [as_expression(constant)] if constant or not terms else []
+        self.cost = sum(terms[1:], terms[0])
+
+    def _tap(self, pulls: list[Pull], cols: Indices) -> Tap:
+        self.taps.append((tap := Tap(self.own.slope(pulls, cols)), cols))
+        return tap
+
+    def strategy(self, slopes: dict[int, Array]) -> Array:
+        """y, given the slope in each tap by its id."""
+        y = np.zeros(self.own.size)
+        for tap, cols in self.taps:
+            y[cols] = slopes[id(tap)]
+        return self.own.pool.snapped(y)
+
+    def holds(self, y: Array, tol: float) -> bool:
+        return self.own.holds(y, tol)
+
+    @abstractmethod
+    def duals(self, y: Array, values: Evaluator) -> list[tuple[Constraint, Any]]:
+        """Those of the player's constraints, at the variables' present values."""
+
+
+class Dual(Gain):
+    """It serves any player, with a variable for each row that g does not take."""
+
+    def __init__(self, own: Own) -> None:
+        super().__init__(own)
+        self._free = np.ones(own.size, dtype=bool)
+        entrywise = [left for term in own.rest if (left := self._pooled(term)) is not None]
+        self._taken = list[Term]()
+        self._slopes = [(term, unknown_slopes(term.function)) for term in entrywise if not self._takes(term)]
+        self._write(self._parts(own.pulls))
+        if not (self.cost.convex and all(constraint.is_dcp() for constraint in self.constraints)):
+            # g* does not show that it rises with a curved factor, which it does since its weights have a sign.
+            self.taps, pulls, bounds = [], list[Pull](), list[Part]()
+            for affine, force in own.pulls:
+                pulls.append((affine, bound := force if force.is_affine() else Variable(force.size)))
+                bounds += [] if bound is force else [force <= bound if force.convex else force >= bound]
+            self._write([*self._parts(pulls), *bounds])
+
+    def _pooled(self, term: Term) -> Term | None:
+        """Join to the bounds what has a conjugate together with them, and return the rest."""
+        f, pool = term.function, self.own.pool
+        if not (term.direct and isinstance(f, Separable)) or f.is_indicator:
+            return term
+        now, cols = pool.sum, term.affine.cols
+        room = (pool.curve < 0) & (now.left == now.right) & (now.upper == np.inf)
+        if f.has_square:
+            return pool.add_squares(term, room)
+        room &= now.q == 0
+        if not np.all(room[cols] & (now.each(now.lower)[cols] <= f.limits[0]) & (f.limits[1] == np.inf)):
+            return term
+        return pool.add_kinks(term) if f.has_kink else pool.add_curved(term, room)
+
+    def _takes(self, term: Term) -> bool:
+        """Whether a function of groups has entries of y to itself, and so joins g."""
+        affine, pool = term.affine, self.own.pool
+        if isinstance(term.function, Separable | Eigenvalues) or not affine.plain or affine.cols.max() >= NODES:
+            return False
+        cols = self.own.places[affine.cols]
+        if not (distinct(cols) and np.all(self._free[cols] & (pool.curve[cols] < 0) & pool.at(cols).inert())):
+            return False
+        self._free[cols] = False
+        self._taken.append(term)
+        return True
+
+    def _parts(self, given: list[Pull]) -> Iterator[Part]:
+        own, pool = self.own, self.own.pool
+        yield -float(own.constant + pool.constant)
+        yield from (inner(compact(affine.offsets()), force) for affine, force in given)
+        pulls = given + [(own.placed(term).scaled(-1.0), s) for term, s in self._slopes]
+        self._rows: list[tuple[Term, Expression]] = list(self._slopes)
+        for term in self._taken:
+            tap = self._tap(pulls, own.places[term.affine.cols])
+            self._rows.append((term, times(compact(1 / term.affine.vals), tap)))
+        for term, s in self._rows:
+            f = term.function
+            yield inner(-compact(term.affine.offsets()), s)
+            yield from of_entries(f, partial(taken, s)) if isinstance(f, Separable) else of_groups(f, s)
+        pieces = [(cols, f) for cols, f in pool.pieces(self._free) if f.phi is not None]
+        if (plain := np.flatnonzero(self._free & (pool.curve < 0))).size:
+            pieces.append((plain, pool.at(plain)))
+        for cols, f in pieces:
+            yield from of_entries(f, lambda rows, cols=cols: self._tap(pulls, cols[rows]))  # type: ignore[misc]
+
+    def duals(self, y: Array, values: Evaluator) -> list[tuple[Constraint, Any]]:
+        duals, u = np.zeros(self.own.model.sources.size), np.zeros(y.size)
+        for term, s in self._rows:
+            duals[term.slots] = values(s) / term.unit
+        for tap, cols in self.taps:
+            u[cols] = values(tap)
+        self.own.pool.split(y, u * self._free, duals, False)
+        return self.own.read(duals)

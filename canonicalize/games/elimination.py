@@ -1,0 +1,72 @@
+"""A game without one of its players: a minimization or a maximization for the other."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...modeling.constraints import Constraint
+from ...modeling.conversion import as_expression
+from ...modeling.expression import Expression
+from ...modeling.tree import Evaluator, walk
+from ...modeling.weights import weigh
+from ...operators.arrays import Array
+from ..flatten import Attributes, Coupling, Flat, Summand
+from ..model import Model, Point
+from .conjugates import weighted
+from .simplices import gain_of
+
+
+def weighing_side(flat: Flat) -> int:
+    """The player whose factors are affine, as weights on losses are. If that says nothing, the maximizer."""
+    couplings = [summand for summand in flat.summands if isinstance(summand, Coupling)]
+    curved = {c.side for c in couplings if not c.other.is_affine()}
+    return 0 if curved == {1} and all(c.affine.is_affine() for c in couplings) else 1
+
+
+class Elimination:
+    """The payoff at the best reply of the player on `side` is `sense` times the least `cost` under the `constraints`.
+
+    Both hold new variables. The other player's own constraints are among the latter, but not its attributes.
+    """
+
+    def __init__(self, flat: Flat, side: int) -> None:
+        self.sense = sense = 1 if side else -1
+        summands: list[Summand | Coupling] = []
+        kept: list[Expression | float] = []
+        for summand in flat.summands:
+            if isinstance(summand, Coupling):
+                theirs, own = summand[:2] if summand.side == side else summand[1::-1]
+                summands.append(Coupling(theirs if side else -theirs, own, summand.source, 0))
+            elif summand.side == side:
+                summands.append(summand._replace(side=0))
+            else:
+                kept.append(weighted(summand.weights, summand.node))
+        variables = [(variable, 0) for variable, own in flat.variables if own == side]
+        requirements = [r._replace(side=0) for r in flat.requirements if r.side == side]
+        alone = replace(
+            flat, variables=variables, summands=summands, constant=0.0, requirements=requirements, players=None
+        )
+        self.gain, self.others = gain_of(alone), [variable for variable, own in flat.variables if own != side]
+        self.cost = as_expression(sum([*kept, sense * flat.constant], self.gain.cost))
+        self.constraints = [
+            r.constraint for r in flat.requirements if r.side != side and not isinstance(r.source, Attributes)
+        ]
+        self.constraints += self.gain.constraints
+
+    def recover(self, model: Model, point: Point) -> tuple[Array, list[tuple[Constraint, Any]]]:
+        """Store the player's strategy, given a solution that has been stored. Return it, and the player's duals."""
+        values = Evaluator()
+        y = self.gain.strategy(self._slopes(model, point, values))
+        self.gain.own.store(y)
+        return y, self.gain.duals(y, values)
+
+    def _slopes(self, model: Model, point: Point, values: Evaluator) -> dict[int, Array]:
+        """Those of the Lagrangian in the taps."""
+        found = {id(tap): np.zeros(tap.size) for tap, _ in self.gain.taps}
+        for expr, slope in model.slopes:
+            if any(id(node) in found for node in walk([expr], lambda node: () if id(node) in found else node.args)):
+                for node, share, _ in weigh(expr, slope(point), values, found)[0]:
+                    if id(node) in found:
+                        found[id(node)] += share
+        return found
