@@ -14,7 +14,15 @@ from .modeling.gradients import linearize
 from .modeling.leaves import CallbackParam, Constant, Parameter, Variable
 from .modeling.objectives import Maximize, Minimize, MinMax, VariationalInequality
 from .operators import errors as error
-from .operators.errors import ConvergenceWarning, CvxpyWarning, DCPError, MethodError, MonotonicityWarning, SolverError
+from .operators.errors import (
+    ConvergenceWarning,
+    CvxpyWarning,
+    DCPError,
+    DerivativeWarning,
+    MethodError,
+    MonotonicityWarning,
+    SolverError,
+)
 from .operators.form import Form
 from .operators.inclusion import Candidate, Inclusion
 from .solving.extrema import saddle_max, saddle_min
@@ -82,6 +90,7 @@ __all__ = [
     "CvxpySolver",
     "CvxpyWarning",
     "DCPError",
+    "DerivativeWarning",
     "ExpCone",
     "Expression",
     "Form",

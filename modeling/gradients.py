@@ -39,9 +39,9 @@ def _local(node: Expression, value_of: Evaluator) -> list[tuple[Expression, Matr
     return [(arg, J) for arg, J in zip(node.args, found, strict=False) if not arg.constant]
 
 
-def jacobians(root: Expression) -> dict[Variable, Matrix | None]:
+def jacobians(root: Expression, value_of: Evaluator | None = None) -> dict[Variable, Matrix | None]:
     """Between row-major entries, for each real variable. One is None where a value or a derivative is missing."""
-    value_of, nodes = Evaluator(), walk([root], lambda node: () if node.constant else node.args)
+    value_of, nodes = value_of or Evaluator(), walk([root], lambda node: () if node.constant else node.args)
     variables = [node for node in nodes if isinstance(node, Variable)]
     if inner := [node for node in nodes if node.is_implicit]:
         raise ValueError(f"The gradient of {inner[0]} is not known. Add constraints x == x0, and read their duals.")

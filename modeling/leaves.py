@@ -108,6 +108,10 @@ class Named(Leaf):
     owner: Self | None = None
     is_auxiliary = False
     """Whether a constraint made it for its own use."""
+    delta: Any = None
+    """A change of the value. `Problem.derivative` reads those of parameters, and sets those of variables."""
+    gradient: Any = None
+    """A slope in the value. `Problem.backward` reads those of variables, and sets those of parameters."""
     _bound_indexes: tuple[AxisLabels, ...] = ()
 
     def __init__(

@@ -67,6 +67,16 @@ class Packing:
         parts = np.append(vector, 0.0)[self.places]
         return parts[..., 0] + 1j * (self.signs * parts[..., 1]) if self.is_complex else parts[..., 0]
 
+    def summed(self, value: Any) -> Array:
+        """The adjoint of `unpack`."""
+        parts = np.stack([np.real(value), self.signs * np.imag(value)], axis=-1)
+        return np.bincount(self.places.ravel() - ZERO, parts.ravel(), self.size + 1)[1:]
+
+    @property
+    def counts(self) -> Indices:
+        """In how many places each number of the vector stands."""
+        return np.bincount(self.places.ravel() - ZERO, minlength=self.size + 1)[1:]
+
     def shown(self, vector: Array) -> Any:
         """The value for a user. That of a diagonal matrix is sparse, as in CVXPY."""
         value = np.asarray(self.unpack(vector))

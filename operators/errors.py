@@ -6,7 +6,7 @@ class DCPError(ValueError):
 
 
 class ParameterError(ValueError):
-    """A parameter has no value."""
+    """A parameter has no value, or has changed since the solve that is asked about."""
 
 
 class SolverError(ValueError):
@@ -23,6 +23,10 @@ class MonotonicityWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A solve ended without an answer that it could vouch for."""
+
+
+class DerivativeWarning(UserWarning):
+    """A solution is not unique or not differentiable, so its derivative is one of least squares."""
 
 
 class CvxpyWarning(UserWarning):

@@ -28,7 +28,8 @@ class _CustomAtom(Atom):
 
     def piece(self, value_of: Values) -> Piece:
         own, x = self.definition, self.args[0]
-        return alone(lambda weight: Custom(x.shape, weight, own.value, own.gradient, own.prox, own.lipschitz), x)
+        parts = own.value, own.gradient, own.prox, own.lipschitz, own.hessian
+        return alone(lambda weight: Custom(x.shape, weight, *parts), x)
 
     def epigraph(self, value_of: Values) -> tuple[Expression, list[Constraint]]:
         if not self.smooth:
@@ -49,6 +50,8 @@ class CustomFunction:
         prox: Takes an array v and a step t, and returns the x that minimises t f(x) + ½ ‖x - v‖².
         lipschitz: A Lipschitz constant of the gradient. Without one, methods search for their steps.
         name: How the atom is printed.
+        hessian: Takes such an array, and returns a matrix or linear operator on its flattened entries. Only the
+            derivatives of a solution use it; without it they difference the gradient, or else the prox.
     """
 
     def __init__(
@@ -59,15 +62,19 @@ class CustomFunction:
         prox: Callable[[Array, float], Array] | None = None,
         lipschitz: float | None = None,
         name: str = "custom",
+        hessian: Callable[[Array], Any] | None = None,
     ) -> None:
         if gradient is None and prox is None:
             raise ValueError("A custom function needs a gradient or a prox.")
-        for label, item in (("value", value), ("gradient", gradient), ("prox", prox)):
+        if hessian is not None and gradient is None:
+            raise ValueError("A custom function with a hessian needs its gradient too.")
+        for label, item in (("value", value), ("gradient", gradient), ("prox", prox), ("hessian", hessian)):
             if not callable(item) and (item is not None or label == "value"):
                 raise TypeError(f"{label} must be callable, not {type(item).__name__}.")
         if lipschitz is not None and not 0 < lipschitz < np.inf:
             raise ValueError(f"lipschitz must be positive and finite, not {lipschitz}.")
         self.value, self.gradient, self.prox, self.lipschitz, self.name = value, gradient, prox, lipschitz, name
+        self.hessian = hessian
 
     def __call__(self, x: Any) -> Expression:
         return _CustomAtom(self, as_expression(x))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...operators.arrays import Array
 from .. import differences
-from ..arithmetic import Add, multiply
+from ..arithmetic import Add, Product, multiply
 from ..arrangement import Concatenation
 from ..constraints import Constraint
 from ..conversion import as_expression
@@ -98,6 +98,11 @@ class _Homogenizer:
             return Add(parts[0], parts[1], node.signs[1])
         if isinstance(node, Concatenation):
             return Concatenation(parts)
+        if isinstance(node, Product):  # derivatives must see its coefficient
+            product = copy.copy(node)
+            product.args = tuple(parts[0] if arg is node.operand else arg for arg in node.args)
+            product.take_sides()
+            return product
         assert isinstance(node, Linear)
         return _Mapped(node, parts[0])
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...operators.linear import Batched, Dense, LinearMap, MatrixStack
+from ...operators.linear.stacks import as_complex
 from ..arithmetic import MatMul, Multiply, Product
 from ..arrangement import spread
 from ..expression import Call, Expression, Shape
@@ -39,6 +40,18 @@ class StackProduct(Product):
 
     def evaluate(self, values: list[Any]) -> Any:
         return (self._map(values[0]) @ np.ravel(as_dense(values[1]))).reshape(self.shape)
+
+    def factor_slope(self, k: int, slope: Any, other: Any) -> Any:
+        """The slope of ⟨slope, product⟩ in argument k, where the other has this value."""
+        if k:
+            return (self._map(other).T @ np.ravel(slope)).reshape(self.operand.shape)
+        shape = self.coefficient.shape
+        U, X = (as_complex(np.ravel(part)) if self.coefficient.is_complex() else part for part in (slope, other))
+        if self.from_left:
+            U, X = (np.reshape(part, (*shape[:-2], -1, self.count)) for part in (U, X))
+            return U @ X.conj().mT
+        U, X = (np.reshape(part, (*shape[:-2], self.count, -1)) for part in (U, X))
+        return X.conj().mT @ U
 
 
 def product_shape(left: Expression, right: Expression) -> Shape:

@@ -33,9 +33,12 @@ class Custom(Function):
         gradient: Callable[[Array], Array] | None,
         prox: Callable[[Array, float], Array] | None,
         lipschitz: float | None,
+        hessian: Callable[[Array], Any] | None = None,
     ) -> None:
         self.shape, self.weight, self.size = shape, weight, int(np.prod(shape))
         self._value, self._gradient, self._prox = value, gradient, prox
+        self.hessian = hessian
+        """That of f itself, without the weight."""
         self.smooth, self.has_prox = gradient is not None, prox is not None
         self.lipschitz = np.inf if lipschitz is None else weight * lipschitz
         self._before: tuple[Array, Array] | None = None
