@@ -34,6 +34,8 @@ class Players:
         self.sides = {id(v): side for side, own in enumerate((objective.minimize, objective.maximize)) for v in own}
         self.nonneg = {id(c.args[1]) for c in constraints if isinstance(c, Inequality) and c.args[0].nonneg}
         self.semidefinite = {id(_unshifted(c.args[0])) for c in constraints if isinstance(c, PSD)}
+        self.bodies: dict[int, Expression] = {}
+        """The expansion of each saddle atom, by its `id`."""
 
     def _sides_in(self, item: Expression | Constraint) -> set[int]:
         for variable in (variables := item.variables()):
@@ -109,6 +111,7 @@ class Players:
             )
         body, constraints, variables = node.expanded()
         self.sides |= dict.fromkeys(map(id, variables), side)
+        self.bodies[id(node)] = body
         return body, constraints, variables, side
 
     def _sign(self, expr: Expression) -> int:

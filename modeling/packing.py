@@ -70,7 +70,7 @@ class Packing:
     def summed(self, value: Any) -> Array:
         """The adjoint of `unpack`."""
         parts = np.stack([np.real(value), self.signs * np.imag(value)], axis=-1)
-        return np.bincount(self.places.ravel() - ZERO, parts.ravel(), self.size + 1)[1:]
+        return np.bincount(self.places.ravel() - ZERO, parts.ravel(), self.size + 1)[1:].astype(float)
 
     @property
     def counts(self) -> Indices:

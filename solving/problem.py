@@ -15,6 +15,7 @@ from ..modeling.tree import walk, written_args
 from ..operators.errors import DCPError, SolverError
 from ..operators.inclusion import Inclusion
 from ..runtime.console import printable
+from .derivatives import Derivatives, SolutionFunction
 from .distributed.blockwise import DEFAULT_ROUNDS, Distributed
 from .distributed.chunked import Chunked
 from .habits.keywords import DEFAULT_TOL, NAME, Request, understood
@@ -66,6 +67,7 @@ class Problem:
         self._chunked: list[Chunked] | None = None
         self._named: Backend | None = None
         self._notice = ""
+        self._derivatives: Derivatives | None = None
 
     @property
     def objective(self) -> Objective:
@@ -245,6 +247,7 @@ class Problem:
         warm_start: bool = True,
         verbose: bool = False,
         callback: Callable[[Progress], Any] | None = None,
+        requires_grad: bool = False,
         **method_options: Any,
     ) -> float:
         """Solve the problem, fill in values and duals, and return the optimal value.
@@ -257,6 +260,7 @@ class Problem:
             warm_start: Start from the variables' values, and from the duals and steps of the previous solve.
             verbose: Print progress.
             callback: Called with a `Progress` after every iteration. It stops the solve by returning True.
+            requires_grad: Allow `derivative`, `backward` and `value_gradient` afterwards.
             **method_options: The options of the named method. CVXPY's `solver=` is accepted, with its usual keywords.
         """
         request = understood(Request(method, tol, max_iters, time_limit, method_options))
@@ -266,16 +270,59 @@ class Problem:
             differs(notice)
         settings = Settings.of(method, tol, max_iters, time_limit, verbose, callback, method_options)
         run, self._named = Run(settings, {}), settings.backend
-        solver = self._solver()
+        solver, self._derivatives = self._solver(), None
+        if requires_grad and isinstance(solver, Distributed):
+            raise SolverError("requires_grad=True needs the data in memory, but this model holds Dask data.")
         if max_iters is None and isinstance(solver, Distributed):
             run.driver.max_iters = DEFAULT_ROUNDS
         try:
-            solver.solve(run, warm_start)
+            if requires_grad:
+                self._in_memory.solve(run, warm_start, requires_grad)
+                self._derivatives = Derivatives(self._in_memory, run)
+            else:
+                solver.solve(run, warm_start)
         finally:  # an interrupted solve has a result too
             self.result = run.result if run.result.message else self.result
         as_declared(run.result)
         run.announce(stacklevel=2)
         return run.result.value
+
+    def _solved(self, asked: str) -> Derivatives:
+        if self._derivatives is None:
+            raise ValueError(f"{asked}() can only be called after a solve with requires_grad=True.")
+        self._derivatives.require_current(asked)
+        return self._derivatives
+
+    def derivative(self) -> None:
+        """Set each variable's `.delta` to the first-order change that the parameters' `.delta` cause.
+
+        A parameter whose `.delta` is None stays as it is.
+        """
+        deltas = {p: p.delta for p in self.parameters() if p.delta is not None}
+        for variable, delta in self._solved("derivative").forward(deltas).items():
+            variable.delta = delta
+
+    def backward(self) -> None:
+        """Set each parameter's `.gradient` to that of a loss, whose gradients in the variables are their `.gradient`.
+
+        As in CVXPY, a variable whose `.gradient` is None counts with ones.
+        """
+        gradients = {v: 1.0 if v.gradient is None else v.gradient for v in self.variables()}
+        for parameter, gradient in self._solved("backward").backward(gradients).items():
+            parameter.gradient = gradient
+
+    def value_gradient(self) -> dict[Parameter, Any]:
+        """The gradient of the optimal value in each parameter."""
+        return self._solved("value_gradient").of_value()
+
+    def as_function(
+        self, parameters: Iterable[Parameter], variables: Iterable[Variable], **options: Any
+    ) -> SolutionFunction:
+        """The function from the values of these parameters to those of these variables, with its `vjp`.
+
+        The options are passed to `solve`.
+        """
+        return SolutionFunction(self, parameters, variables, options)
 
     def __getstate__(self) -> dict[str, Any]:
         # Each node comes after those that it holds, so pickling never recurses deeply.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...modeling.differentials import ByNode, Differential
 from ...modeling.expression import Expression
 from ...modeling.tree import Evaluator
 from ...operators.arrays import Array, Indices, Mask
@@ -86,6 +87,22 @@ class Tape:
             self.numbers[place] = values(node).ravel()
         _run(self._tags, self._factors, self.numbers)
 
+    def _tree(self) -> Differential:
+        return Differential((node for node, _ in self._inputs), Evaluator())
+
+    def push(self, deltas: ByNode) -> Array:
+        """How each number of the latest run changes with the parameters, to first order."""
+        moved, changes = self._tree().push(deltas), np.zeros(self.size)
+        for node, place in self._inputs:
+            changes[place] = np.ravel(moved.get(id(node), 0.0))
+        _push(self._tags, self._factors, self.numbers, changes)
+        return changes
+
+    def pull(self, slopes: Array) -> ByNode:
+        """The adjoint of `push`. It overwrites the slopes."""
+        _pull(self._tags, self._factors, self.numbers, slopes)
+        return self._tree().pull({id(node): slopes[place].reshape(node.shape) for node, place in self._inputs})
+
 
 @exact_kernel
 def _run(tags: Indices, factors: Array, numbers: Array) -> None:
@@ -93,3 +110,22 @@ def _run(tags: Indices, factors: Array, numbers: Array) -> None:
         numbers[tags[0, k]] = 0.0
     for k in range(factors.size):
         numbers[tags[0, k]] += factors[k] * numbers[tags[1, k]] * numbers[tags[2, k]]
+
+
+@exact_kernel
+def _push(tags: Indices, factors: Array, numbers: Array, changes: Array) -> None:
+    for k in range(factors.size):
+        one, other = tags[1, k], tags[2, k]
+        if changes[one]:  # a bound that is infinite must not be multiplied by zero
+            changes[tags[0, k]] += factors[k] * changes[one] * numbers[other]
+        if changes[other]:
+            changes[tags[0, k]] += factors[k] * numbers[one] * changes[other]
+
+
+@exact_kernel
+def _pull(tags: Indices, factors: Array, numbers: Array, slopes: Array) -> None:
+    for k in range(factors.size - 1, -1, -1):
+        slope = slopes[tags[0, k]]
+        if slope:
+            slopes[tags[1, k]] += factors[k] * slope * numbers[tags[2, k]]
+            slopes[tags[2, k]] += factors[k] * slope * numbers[tags[1, k]]

@@ -19,7 +19,6 @@ _OTHER_KINDS = {
     "qcp": "quasiconvex programs. Bisect on a Parameter, or let CVXPY do that: "
     "cvxpy_problem.solve(qcp=True, solver=rv.CvxpySolver())",
     "nlp": "nonconvex programs",
-    "requires_grad": "for CVXPY's derivatives",
 }
 _RELATIVE = "eps", "eps_rel", "reltol", "tol_gap_rel"
 _ABSOLUTE = "eps_abs", "abstol", "feastol", "tol_feas", "tol_gap_abs"

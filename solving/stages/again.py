@@ -22,7 +22,7 @@ class Again:
 
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
-        self._ready: tuple[Plan, Loop] | None = None
+        self.ready: tuple[Plan, Loop] | None = None
         self._is_due = self._is_hopeless = self._has_failed = False
         self._failures = 0
 
@@ -31,7 +31,7 @@ class Again:
         self._failures += self._has_failed and status == "optimal"
         self._is_due, self._has_failed = self._is_due or status == "optimal", False
         if self._failures >= _MOST_FAILURES:
-            self._ready, self._is_hopeless = None, True
+            self.ready, self._is_hopeless = None, True
 
     def _planned(self) -> tuple[Plan, Loop] | None:
         statement = self.statement
@@ -46,19 +46,21 @@ class Again:
         system = System.of(plan.program, MOST_WORK)
         return None if system is None else (plan, Loop(plan.program, system))
 
-    def solve(self, run: Run) -> bool:
+    def solve(self, run: Run, requires_grad: bool = False) -> bool:
         """Whether it has found the solution, and filled in the run's result. Otherwise it has changed nothing."""
         settings = run.settings
         is_watched = settings.backend is not None or settings.verbose or settings.callback is not None
-        if self._is_hopeless or not self._is_due or is_watched or settings.max_iters < MOST_STEPS:
+        if self._is_hopeless or not (self._is_due or requires_grad) or is_watched or settings.max_iters < MOST_STEPS:
             return False
         self.statement.require_solvable()
-        if self._ready is None or not self._ready[0].stands:
-            self._ready = self._planned()
-            self._is_hopeless = self._ready is None
-        if self._ready is None or run.clock.left() <= 0 or not self._ready[0].refill():
+        if self.ready is None or not self.ready[0].stands:
+            self.ready = self._planned()
+            self._is_hopeless = self.ready is None
+        if self.ready is None or (requires_grad and not self.ready[0].is_open):
             return False
-        (plan, loop), setup_time = self._ready, run.clock.elapsed()
+        if run.clock.left() <= 0 or not self.ready[0].refill():
+            return False
+        (plan, loop), setup_time = self.ready, run.clock.elapsed()
         if (found := loop.solve(settings.tol, plan.has_open_matrix)) is None:
             self._has_failed = True
             return False

@@ -38,12 +38,12 @@ class WithGames(InMemory):
         inclusion, stage = reduced.first_stage(None)
         return inclusion, replace(stage, reason=reduced.explained(stage.reason))
 
-    def solve(self, run: Run, warm_start: bool) -> None:
-        reduced = None if run.settings.callback else self._without_a_player(run.settings.backend)
+    def solve(self, run: Run, warm_start: bool, requires_grad: bool = False) -> None:
+        reduced = None if run.settings.callback or requires_grad else self._without_a_player(run.settings.backend)
         if reduced is not None:
             reduced.solve(run, warm_start)
         if reduced is None or not reduced.is_settled:
-            super().solve(run, warm_start)
+            super().solve(run, warm_start, requires_grad)
         for atom in self.statement.extrema:
             atom.defer_worst_case()
 

@@ -7,14 +7,21 @@ import numpy as np
 
 from ...backends.control.backend import Backend
 from ...backends.dispatch.choice import Stage
+from ...backends.methods.newton.compiled import Loop
 from ...canonicalize.canonical import Canonical
+from ...canonicalize.lift import Mode, mode_for
 from ...canonicalize.model import Point, listing
+from ...canonicalize.plan import Plan
 from ...operators.inclusion import Inclusion
 from ..reports.result import Certificate
 from .again import Again
 from .run import Attempt, Run, stages
+from .settings import Settings
 from .source import ModelSource
 from .statement import Statement
+
+Found = tuple[Plan, Loop] | tuple[Mode, Point]
+"""The plan that has found a solution; or else how the model was lifted, and its point."""
 
 
 class InMemory:
@@ -25,6 +32,7 @@ class InMemory:
         self._canonical: tuple[list[int], Canonical] | None = None
         self._point: Point | None = None
         self._memory: dict[str, dict[str, Any]] = {}
+        self.latest: Found | None = None
 
     def canonical(self) -> Canonical:
         statement = self.statement
@@ -48,9 +56,10 @@ class InMemory:
         stage = next(stages(source, backend))
         return source.inclusion(replace(stage.method.wants(), scale=False)), stage
 
-    def solve(self, run: Run, warm_start: bool) -> None:
+    def solve(self, run: Run, warm_start: bool, requires_grad: bool = False) -> None:
         """Fill in the run's result, and the values and duals of the model."""
-        if warm_start and self._again.solve(run):
+        if warm_start and self._again.solve(run, requires_grad):
+            self.latest = self._again.ready
             return
         source = self.source(warm_start)
         self._memory = run.memory = self._memory if warm_start else {}
@@ -68,6 +77,21 @@ class InMemory:
             raise
         finally:
             source.canonical.checkpoint = lambda: None
+
+    def sharpened(self, settings: Settings) -> Found | None:
+        """As `latest`, for a further solve from there that users do not see. None if it ends without an optimum."""
+        assert self.latest is not None and isinstance(self.latest[1], Point)
+        run, source = Run(settings, {}), ModelSource(self.canonical(), self.latest[1])
+        shown = [variable.data for variable in source.canonical.variables]
+        try:
+            status, best = run.solve(source, None), run.best
+        finally:
+            for variable, value in zip(source.canonical.variables, shown, strict=True):
+                variable.store(value)
+        if status != "optimal" or best is None or best.outcome.point is None:
+            return None
+        assert isinstance(best.source, ModelSource)
+        return mode_for(best.form, False), best.source.point_at(best.form, best.outcome.point)
 
     def _conclude(self, run: Run, status: str) -> None:
         best, sense = run.best, self.statement.objective.sense
@@ -110,4 +134,5 @@ class InMemory:
                 constraint.dual_value = None if source.feasibility else dual
             result.value = source.value(best.outcome.objective)
             self._point = None if source.feasibility else source.point
+            self.latest = mode_for(form, source.feasibility), source.point
         run.report(status, best)

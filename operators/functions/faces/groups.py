@@ -95,8 +95,8 @@ def _of_power(P: Array, S: Array, edge: Mask, alpha: Array) -> tuple[Mask, Face]
 
 def of_cone(f: Cone, p: Array, s: Array) -> Face:
     P, S = f.groups(p), f.groups(s)
-    at_apex = ~P.any(axis=1)
-    edge = S.any(axis=1) & ~at_apex
+    at_apex = np.count_nonzero(P, axis=1) == 0
+    edge = (np.count_nonzero(S, axis=1) > 0) & ~at_apex
     if isinstance(f, PowerCone):
         smooth, rest = _of_power(P, S, edge, f.numbers)
     else:

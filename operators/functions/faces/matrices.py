@@ -68,7 +68,8 @@ class _Spectra:
 
 def settled_matrices(f: MatrixFunction, v: Array, steps: Array, settle: Settle) -> tuple[Array, Array, Face]:
     """The skew part of a matrix with eigenvalues is left free."""
-    X, order, places = f.matrices(v), f.order, f.matrices(np.arange(v.size))
+    X, order = f.matrices(v), f.order
+    places = np.arange(v.size).reshape(X.shape)
     if is_symmetric := isinstance(f, Eigenvalues):
         values, U = np.linalg.eigh((X + X.mT) / 2)
         V = U

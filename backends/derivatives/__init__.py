@@ -1,0 +1,1 @@
+"""The optimality conditions, linearized at a solution. Nothing here knows which method found it."""
