@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..modeling.arithmetic import Product
-from ..modeling.atoms.saddles import Saddle
+from ..modeling.atoms.saddles import QuadraticForm, Saddle
 from ..modeling.constraints import Constraint
 from ..modeling.domains import implied
 from ..modeling.expression import Expression
@@ -14,7 +16,7 @@ from ..modeling.objectives import MinMax, Objective
 from ..modeling.tree import Evaluator, walk
 from ..modeling.weights import weigh
 from ..operators.arrays import Numbers
-from .players import Players
+from .players import Players, semidefinite_in
 
 
 class Summand(NamedTuple):
@@ -73,6 +75,7 @@ def flatten(objective: Objective, constraints: Sequence[Constraint], variables: 
     values = Evaluator()
     ends, constant = weigh(objective.expr, float(objective.sense), values)
     summands: list[Summand | Coupling] = []
+    held: set[int] = set()
     for node, weights, source in ends:  # the list grows meanwhile
         if players is None or not isinstance(node, Saddle):
             summands.append(_summand(node, weights, source, players))
@@ -83,9 +86,12 @@ def flatten(objective: Objective, constraints: Sequence[Constraint], variables: 
         sided += [(variable, side) for variable in made]
         requirements += [Requirement(need, source, side) for need in needs]
         constant += offset
+        held |= {id(node.args[1])} if isinstance(node, QuadraticForm) and np.all(weights) else set()
     if players is not None and any(variable.is_auxiliary for variable in variables):
         sided = _with_their_owners(sided, summands, requirements)
     requirements += [Requirement(c, Attributes(v), side) for v, side in sided for c in implied(v)]
+    if held:  # a form would fall without end if its matrix left the cone, and a second cone only blurs the duals
+        requirements = [r for r in requirements if id(semidefinite_in(r.constraint)) not in held]
     return Flat(objective, sided, summands, constant, requirements, values, players)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..modeling.constraints import BOX, Box, Constraint, Inequality
 from ..modeling.expression import Expression
-from ..modeling.leaves import Variable
+from ..modeling.leaves import Constant, Variable
 from ..modeling.nodes import Atom, Family, Piece
 from ..modeling.objectives import VariationalInequality
 from ..modeling.weights import Tap
@@ -25,8 +25,9 @@ from .affine import Affine, concatenation
 from .balls import as_ball
 from .flatten import Coupling, Flat, Requirement, Summand, flatten_bound
 from .games.conjugates import has_conjugate
+from .games.ellipsoids import as_ellipsoid
 from .linearize import Linearizer
-from .model import Draft, Model, Point, Reader, Slope
+from .model import Draft, Model, Point, Reader, Record, Slope
 from .record import Recorder
 
 Mode = Literal["prox", "smooth", "curved", "cones", "dual"]
@@ -54,7 +55,9 @@ def lift(flat: Flat, nodes: Sequence[Expression], mode: Mode, checkpoint: Callab
     lifter.add_objective()
     lifter.add_constraints()
     lifter.recorder.symmetrize()
-    return lifter.draft()
+    draft = lifter.draft()
+    del lifter.recorder  # it calls back into the lifter, and the cycle would hold every affine part
+    return draft
 
 
 def _fixed(weights: Numbers, point: Point) -> Numbers:
@@ -73,14 +76,17 @@ def _gradient(piece: Piece, weights: Numbers, point: Point) -> Numbers:
     )
 
 
-def _dual(piece: Piece, weights: Numbers, affine: Affine, slots: slice, point: Point) -> Numbers:
-    """A row without unknowns is never solved for, so it takes its function's own slope."""
-    is_empty = np.bincount(affine.coalesced().rows, minlength=affine.size) == 0
-    if piece.family.width == 1 and is_empty.any():
-        f = piece.function(np.broadcast_to(weights, affine.size).astype(float))
+def _dual(record: Record, weights: Numbers, size: int, point: Point) -> Numbers:
+    """Rows without weight were not recorded. One without unknowns is never solved for, and takes its own slope."""
+    affine, width = record.affine, record.family.width
+    duals = point.duals[record.slot : record.slot + affine.size]
+    if width == 1 and (is_empty := np.bincount(affine.coalesced().rows, minlength=affine.size) == 0).any():
+        f = Piece(record.family, Constant(0.0), record.parameters).function(np.zeros(affine.size) + record.weights)
         if isinstance(f, Separable) and not f.is_indicator:
-            return np.where(is_empty, np.clip(0.0, *f.slopes(affine.offsets())), point.duals[slots])
-    return point.duals[slots]
+            duals = np.where(is_empty, np.clip(0.0, *f.slopes(affine.offsets())), duals)
+    whole = np.zeros(size)
+    whole[np.repeat(np.broadcast_to(weights, size // width) != 0, width)] = duals
+    return whole
 
 
 class _Lifter:
@@ -101,8 +107,8 @@ class _Lifter:
 
     def _emit(self, piece: Piece, weights: Numbers) -> slice:
         slots = slice(self.recorder.emit(piece, weights), self.recorder.sources.size)
-        if self.slopes is not None and slots.start < slots.stop:
-            self._note(piece.argument, _dual, piece, weights, self.recorder.records[-1].affine, slots)
+        if self.slopes is not None and slots.start < slots.stop and np.any(weights):
+            self._note(piece.argument, _dual, self.recorder.records[-1], weights, piece.argument.size)
         return slots
 
     def _require(self, constraint: Constraint) -> None:
@@ -184,6 +190,7 @@ class _Lifter:
         expr, convert, own = constraint.expr, None, constraint
         if isinstance(constraint, Inequality) and expr.size and not expr.is_affine():
             found = as_ball(expr, self.flat.values)
+            found = as_ellipsoid(expr, self.flat.values) if found is None and self.mode == "dual" else found
             if found is not None and (isinstance(found[0], Box) or not self._lifts(found[0].piece())):
                 own, convert = found
             elif self._differentiates(expr, expr.conic):

@@ -33,7 +33,7 @@ class Players:
     def __init__(self, objective: MinMax, constraints: Sequence[Constraint]) -> None:
         self.sides = {id(v): side for side, own in enumerate((objective.minimize, objective.maximize)) for v in own}
         self.nonneg = {id(c.args[1]) for c in constraints if isinstance(c, Inequality) and c.args[0].nonneg}
-        self.semidefinite = {id(_unshifted(c.args[0])) for c in constraints if isinstance(c, PSD)}
+        self.semidefinite = {id(semidefinite_in(c)) for c in constraints}
         self.bodies: dict[int, Expression] = {}
         """The expansion of each saddle atom, by its `id`."""
 
@@ -142,8 +142,11 @@ def _player(item: Expression, side: int) -> str:
     return f"the {_ROLES[side]} player, {', '.join(names[:3])}"
 
 
-def _unshifted(X: Expression) -> Expression:
+def semidefinite_in(constraint: Constraint) -> Expression | None:
     """The X of X >> 0."""
+    if not isinstance(constraint, PSD):
+        return None
+    X = constraint.args[0]
     is_shifted = X.args and X.call().name == "-" and X.args[1].is_zero()
     return X.args[0] if is_shifted else X
 

@@ -88,18 +88,25 @@ def _of_one_kind(f: Separable, s: Expression) -> Iterator[Part]:
     elif f.has_square:
         yield from (inner(f.centre, s), inner(0.5 / f.q, atoms.square(s)))
     elif has_lower and has_upper:
-        yield from (inner(f.lower, s), inner(f.upper - f.lower, atoms.pos(s)))
+        anchor = np.clip(0.0, f.lower, f.upper)  # from any other point, a far bound would cancel the digits
+        above, below = f.upper - anchor, anchor - f.lower
+        yield inner(anchor, s)
+        yield from (
+            [inner(above, abs(s))]
+            if np.all(above == below)
+            else [inner(above, atoms.pos(s)), inner(below, atoms.neg(s))]
+        )
     elif has_lower or has_upper:
         yield from (inner(f.lower, s), s <= 0) if has_lower else (inner(f.upper, s), s >= 0)
     else:
         yield s == 0
 
 
-def unknown_slopes(f: Function) -> Expression:
-    """A vector of new variables for the argument of f's conjugate."""
+def unknown_slopes(f: Function, size: int) -> Expression:
+    """A vector of new variables for entries of the argument of f's conjugate."""
     if isinstance(f, Eigenvalues):
         return atoms.hstack([atoms.vec(symmetric_unknown(f.order), "C") for _ in range(f.count)])
-    return Variable(f.size)
+    return Variable(size)
 
 
 def of_groups(f: Any, s: Expression) -> Iterator[Part]:

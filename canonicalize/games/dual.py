@@ -6,21 +6,23 @@ g is the one function of each entry of y that needs no s. The best y is the slop
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...modeling.arrangement import Concatenation
 from ...modeling.constraints import Constraint
 from ...modeling.conversion import as_expression
 from ...modeling.expression import Expression
 from ...modeling.leaves import Variable
 from ...modeling.tree import Evaluator
 from ...modeling.weights import Tap
-from ...operators.arrays import Array, Indices
+from ...operators.arrays import Array, Indices, Numbers
 from ...operators.functions import Eigenvalues, Separable
-from ..classify import compact, distinct
+from ...operators.vectors import counting
+from ..classify import compact
 from ..columns import NODES
 from ..model import Term
 from .conjugates import Part, inner, of_entries, of_groups, times, unknown_slopes
@@ -34,8 +36,11 @@ class Gain(ABC):
         self.own, self.taps = own, list[tuple[Tap, Indices]]()
         self.cost, self.constraints = as_expression(0.0), list[Constraint]()
 
-    def _write(self, parts: Iterable[Part]) -> None:
-        listed = list(parts)
+    def _write(self, parts: Iterable[Part], pulls: Sequence[Pull] = ()) -> None:
+        """What does not depend on y is added to the parts."""
+        own = self.own
+        listed = [*parts, -float(own.constant + own.pool.constant)]
+        listed += [inner(compact(affine.offsets()), force) for affine, force in pulls or own.pulls]
         self.constraints = [part for part in listed if isinstance(part, Constraint)]
         terms = [part for part in listed if isinstance(part, Expression)]
         constant = sum(part for part in listed if isinstance(part, float))
@@ -61,6 +66,16 @@ class Gain(ABC):
         """Those of the player's constraints, at the variables' present values."""
 
 
+class _Rows(NamedTuple):
+    """A term's slopes: `factors` times those of the entries `cols`, then the variables of `pull`, put in `order`."""
+
+    term: Term
+    cols: Indices
+    factors: Numbers
+    pull: Pull
+    order: Indices
+
+
 class Dual(Gain):
     """It serves any player, with a variable for each row that g does not take."""
 
@@ -68,8 +83,7 @@ class Dual(Gain):
         super().__init__(own)
         self._free = np.ones(own.size, dtype=bool)
         entrywise = [left for term in own.rest if (left := self._pooled(term)) is not None]
-        self._taken = list[Term]()
-        self._slopes = [(term, unknown_slopes(term.function)) for term in entrywise if not self._takes(term)]
+        self._rows = [self._shared_out(term) for term in entrywise]
         self._write(self._parts(own.pulls))
         if not (self.cost.convex and all(constraint.is_dcp() for constraint in self.constraints)):
             # g* does not show that it rises with a curved factor, which it does since its weights have a sign.
@@ -77,7 +91,7 @@ class Dual(Gain):
             for affine, force in own.pulls:
                 pulls.append((affine, bound := force if force.is_affine() else Variable(force.size)))
                 bounds += [] if bound is force else [force <= bound if force.convex else force >= bound]
-            self._write([*self._parts(pulls), *bounds])
+            self._write([*self._parts(pulls), *bounds], pulls)
 
     def _pooled(self, term: Term) -> Term | None:
         """Join to the bounds what has a conjugate together with them, and return the rest."""
@@ -93,28 +107,29 @@ class Dual(Gain):
             return term
         return pool.add_kinks(term) if f.has_kink else pool.add_curved(term, room)
 
-    def _takes(self, term: Term) -> bool:
-        """Whether a function of groups has entries of y to itself, and so joins g."""
-        affine, pool = term.affine, self.own.pool
-        if isinstance(term.function, Separable | Eigenvalues) or not affine.plain or affine.cols.max() >= NODES:
-            return False
-        cols = self.own.places[affine.cols]
-        if not (distinct(cols) and np.all(self._free[cols] & (pool.curve[cols] < 0) & pool.at(cols).inert())):
-            return False
-        self._free[cols] = False
-        self._taken.append(term)
-        return True
+    def _shared_out(self, term: Term) -> _Rows:
+        """A row that is a multiple of an entry with no other function takes that entry's slope, and no variable."""
+        own, affine, pool = self.own, self.own.placed(term), self.own.pool
+        entries = np.arange(0)
+        if not isinstance(term.function, Separable | Eigenvalues):
+            entries = np.flatnonzero((np.bincount(affine.rows)[affine.rows] == 1) & (affine.cols < NODES))
+            is_bare = self._free & (pool.curve < 0) & pool.sum.inert()
+            entries = entries[is_bare[own.places[affine.cols[entries]]]]
+            entries = np.sort(entries[np.unique(own.places[affine.cols[entries]], return_index=True)[1]])
+        self._free[cols := own.places[affine.cols[entries]]] = False
+        others = np.setdiff1d(counting(affine.size), affine.rows[entries], assume_unique=True)
+        s = unknown_slopes(term.function, others.size)
+        order = np.argsort(np.concatenate([affine.rows[entries], others]))
+        return _Rows(term, cols, compact(1 / affine.vals[entries]), (affine.taken(others).scaled(-1.0), s), order)
 
     def _parts(self, given: list[Pull]) -> Iterator[Part]:
-        own, pool = self.own, self.own.pool
-        yield -float(own.constant + pool.constant)
-        yield from (inner(compact(affine.offsets()), force) for affine, force in given)
-        pulls = given + [(own.placed(term).scaled(-1.0), s) for term, s in self._slopes]
-        self._rows: list[tuple[Term, Expression]] = list(self._slopes)
-        for term in self._taken:
-            tap = self._tap(pulls, own.places[term.affine.cols])
-            self._rows.append((term, times(compact(1 / term.affine.vals), tap)))
-        for term, s in self._rows:
+        pool = self.own.pool
+        pulls, self._slopes = given + [rows.pull for rows in self._rows], list[Expression]()
+        for term, cols, factors, (_, s), order in self._rows:
+            if cols.size:
+                shared = times(factors, self._tap(pulls, cols))
+                s = taken(Concatenation([shared, s]) if s.size else shared, order)
+            self._slopes.append(s)
             f = term.function
             yield inner(-compact(term.affine.offsets()), s)
             yield from of_entries(f, partial(taken, s)) if isinstance(f, Separable) else of_groups(f, s)
@@ -126,8 +141,8 @@ class Dual(Gain):
 
     def duals(self, y: Array, values: Evaluator) -> list[tuple[Constraint, Any]]:
         duals, u = np.zeros(self.own.model.sources.size), np.zeros(y.size)
-        for term, s in self._rows:
-            duals[term.slots] = values(s) / term.unit
+        for rows, s in zip(self._rows, self._slopes, strict=True):
+            duals[rows.term.slots] = values(s) / rows.term.unit
         for tap, cols in self.taps:
             u[cols] = values(tap)
         self.own.pool.split(y, u * self._free, duals, False)

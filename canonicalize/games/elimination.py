@@ -13,8 +13,8 @@ from ...modeling.weights import weigh
 from ...operators.arrays import Array
 from ..flatten import Attributes, Coupling, Flat, Summand
 from ..model import Model, Point
+from .closed_forms import gain_of
 from .conjugates import weighted
-from .simplices import gain_of
 
 
 def weighing_side(flat: Flat) -> int:

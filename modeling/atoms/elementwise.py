@@ -102,8 +102,8 @@ class _Logistic(Elementwise):
     name, kind = "logistic", scalar.Logistic
 
     def epigraph(self, value_of: Values) -> Lifted:
-        t, first, second = (Variable(self.shape) for _ in range(3))
-        return t, [ExpCone(-t, 1.0, first), ExpCone(self.x - t, 1.0, second), first + second <= 1]
+        t, share = Variable(self.shape), Variable(self.shape)
+        return t, [ExpCone(-t, 1.0, 1 - share), ExpCone(self.x - t, 1.0, share)]
 
 
 def logistic(x: Any) -> Expression:

@@ -14,6 +14,7 @@ from ..leaves import Named, Variable
 from ..nodes import Atom
 from ..shapes import bmat, reshape
 from . import affine
+from .spectral import symmetric_unknown
 
 Expansion = tuple[Expression, list[Constraint], list[Variable]]
 
@@ -49,8 +50,8 @@ class QuadraticForm(Saddle):
         return values[0].ravel() @ values[1] @ values[0].ravel()
 
     def expanded(self) -> Expansion:
-        column, X = reshape(self.args[0], (-1, 1)), Variable(self.args[1].shape, symmetric=True)
-        return affine.sum(multiply(self.args[1], X)), [PSD(bmat([[X, column], [column.T, 1.0]]))], [X]
+        column, X = reshape(self.args[0], (-1, 1)), symmetric_unknown(self.args[0].size)
+        return affine.sum(multiply(self.args[1], X)), [PSD(bmat([[X, column], [column.T, 1.0]]))], X.variables()
 
     def of(self, x: Expression, y: Expression) -> Expression:
         if x.constant:

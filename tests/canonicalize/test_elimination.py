@@ -44,6 +44,8 @@ DISTURBANCES = {
     "ellipsoid": lambda m, p: (0, [m.quad_form(p, S) <= 1]),
     "shifted ball": lambda m, p: (0, [m.norm(2 * p - b) <= 1]),
     "budget": lambda m, p: (0, [m.norm_inf(p) <= 1, m.norm1(p) <= 2.5]),
+    "shifted budget": lambda m, p: (0, [p >= -1, p <= 0.5 + q, p[:3] >= 0, m.norm1(p - 0.1) <= 2.5]),
+    "idle cones": lambda m, p: (-m.sum_squares(p), [m.norm(p) <= 50 + p[0], m.log_sum_exp(p) <= 50]),
     "form": lambda m, p: (-m.quad_form(p - b, S), []),
     "kinks": lambda m, p: (-3 * m.norm1(p[:6] - 1) - 9 * m.norm(p[6:9]) - 9 * m.norm_inf(p[9:]), []),
     "logarithms": lambda m, p: (m.sum(m.log(1 - 2 * p)) + m.sum(m.entr(p + 3)), []),

@@ -1,4 +1,4 @@
-"""The gain of a player who spreads weights over a simplex, as one atom with no variables of its own."""
+"""The gain of a player who spreads weights over a simplex or a budget, as one atom with no variables of its own."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,13 +13,12 @@ from ...modeling.nodes import Atom, Piece, alone
 from ...modeling.tree import Evaluator
 from ...modeling.weights import weigh
 from ...operators.arrays import Array
-from ...operators.functions import Ball2, Budget, Separable
+from ...operators.functions import Ball1, Ball2, Budget, Separable
 from ...operators.functions.reply import Reply
 from ...operators.functions.scalar import Entropy
-from ...operators.vectors import is_uniform
+from ...operators.vectors import counting, is_uniform
 from ..affine import Affine
 from ..balls import as_ball
-from ..classify import compact
 from ..flatten import Coupling, Flat, Requirement, Summand
 from ..joint import Budgets
 from ..model import Term
@@ -38,6 +37,8 @@ def gain_of(flat: Flat) -> Gain:
     is_smooth = all(force.smooth for force in forces) and not all(force.is_affine() for force in forces)
     ball = curved[0] if is_smooth and len(curved) == 1 and curved[0].constraint.size == 1 else None
     own = Own(replace(flat, requirements=[r for r in flat.requirements if r is not ball]))
+    if ball is None and (budget := _budget(own)) is not None:
+        return _Budgeted(own, *budget)
     sums = [term for term in own.rest if not term.direct]
     found = Budgets.find(sums[0], own.layout, own.model.sources, np.ones(own.size, bool)) if len(sums) == 1 else None
     if found is not None and found[1] is None and (simplex := _simplices(own, found[0])) is not None:
@@ -49,6 +50,17 @@ def gain_of(flat: Flat) -> Gain:
             if limit is not None and (reply := _reply(simplex, limit)) is not None:
                 return _Divergent(own, found[0], flat, reply, limit)
     return Dual(Own(flat) if ball else own)
+
+
+def _budget(own: Own) -> tuple[float, float] | None:
+    """The largest magnitude of an entry and of their sum, if those are all that hold the player (Bertsimas and Sim)."""
+    if len(own.rest) != 1 or not isinstance(ball := own.rest[0].function, Ball1) or ball.width != own.size:
+        return None
+    affine, box, total = own.rest[0].affine, own.pool.sum, float(ball.numbers[0])
+    is_bare = affine.plain and np.array_equal(affine.cols, counting(own.size)) and np.all(affine.vals == 1)
+    is_even = np.all(box.lower == -box.upper) and is_uniform(caps := box.each(np.minimum(box.upper, total)))
+    is_bare = is_bare and all(force.is_affine() for _, force in own.pulls)
+    return (float(caps[0]), total) if is_bare and not np.any(affine.offset) and is_even and caps[0] > 0 else None
 
 
 def _simplices(own: Own, sums: Budgets) -> Budget | None:
@@ -75,11 +87,26 @@ def _spare(simplex: Budget) -> Array:
     return simplex.upper / simplex.a[0] - simplex.totals(simplex.inner.each(simplex.inner.lower))
 
 
+class _Budgeted(Gain):
+    """The budget goes to the entries whose slopes are largest in magnitude."""
+
+    def __init__(self, own: Own, cap: float, total: float) -> None:
+        super().__init__(own)
+        self.z, self.count = self._tap(own.pulls, counting(own.size)), total / cap
+        self._write([inner(cap, atoms.sum_largest(self.z if self.z.nonneg else abs(self.z), self.count))])
+
+    def duals(self, y: Array, values: Evaluator) -> list[tuple[Constraint, Any]]:
+        z, duals = values(self.z), np.zeros(self.own.model.sources.size)
+        price = np.sort(np.abs(z))[-int(np.ceil(self.count))] if self.count <= z.size else 0.0
+        duals[self.own.rest[0].slots] = own = np.clip(z, -price, price)
+        self.own.pool.split(y, z - own, duals, False)
+        return self.own.read(duals)
+
+
 class _OnSimplex(Gain):
     def __init__(self, own: Own, sums: Budgets) -> None:
         super().__init__(own)
         self.sums, self.z = sums, self._tap(own.pulls, sums.cols)
-        self._constants = [-float(own.constant), *(inner(compact(a.offsets()), force) for a, force in own.pulls)]
 
     def _split(self, y: Array, normal: Array) -> list[tuple[Constraint, Any]]:
         """The duals of the sums and the bounds, from the normal vector in the order of the sums' entries."""
@@ -97,7 +124,7 @@ class _Largest(_OnSimplex):
         box, spare = simplex.inner, _spare(simplex)[0]
         cap = min(np.min(box.upper - box.lower), spare)
         largest = atoms.sum_largest(atoms.reshape(self.z, (simplex.upper.size, -1), "C"), spare / cap, axis=1)
-        self._write([*self._constants, inner(box.lower, self.z), inner(cap, largest)])
+        self._write([inner(box.lower, self.z), inner(cap, largest)])
 
     def duals(self, y: Array, values: Evaluator) -> list[tuple[Constraint, Any]]:
         return self._split(y, values(self.z))
@@ -159,7 +186,7 @@ class _Divergent(_OnSimplex):
     def __init__(self, own: Own, sums: Budgets, flat: Flat, reply: Reply, limit: _Divergence) -> None:
         super().__init__(own, sums)
         self.reply, self.limit = reply, limit
-        self._write([*self._constants, _BestReply(self.z, reply, own, flat)])
+        self._write([_BestReply(self.z, reply, own, flat)])
 
     def holds(self, y: Array, tol: float) -> bool:
         psi, level, centre = self.reply.psi, self.reply.level, self.reply.centre[0]
