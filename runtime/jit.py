@@ -70,6 +70,34 @@ def exact_kernel(function: Kernel) -> Kernel:
     return _compile(function, nogil=True, error_model="numpy")
 
 
+def bare_kernel(function: Kernel) -> Kernel:
+    """Like `kernel`, for code that allocates nothing. It counts no references, so its slices and calls are free."""
+    return _compile(function, _nrt=False, **_OPTIONS)
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A part of a `bare_kernel` that is copied into each caller, where a constant argument unrolls its loops."""
+    return cast(Kernel, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
+def usual(array: Any, kind: type) -> Any:
+    """The array as a contiguous and writeable one of this type, since a kernel is compiled again for any other."""
+    return array if array.dtype == kind and array.flags.carray else np.array(array, dtype=kind, order="C")
+
+
+def _after(typing: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.data = builder.gep(view.data, [context.cast(builder, arguments[1], start, numba.intp)])
+        return view._getvalue()
+
+    return array(array, start), emit
+
+
+after = cast(Callable[[Any, Any], Any], numba.extending.intrinsic(_after))
+"""Inside a `bare_kernel`, `array[start:]` for indexing alone: its size is wrong, which spares a slice's arithmetic."""
+
+
 def blas_routine(name: str, arguments: int) -> Any:
     """A routine of SciPy's BLAS that kernels can call, with the address of each argument.
 

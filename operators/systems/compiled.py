@@ -58,7 +58,7 @@ def factor(program: Piecewise, system: System, e: Array, delta: float) -> bool:
     assemble(room.places[first:last], program.A, L)
     assemble(room.places[last:], diagonal, L)
     diagonal.fill(0.0)
-    eliminate(0, room.layout[0].size - 1, *room.layout, *room.updates, *room.factors, *room.arguments)
+    eliminate(0, room.layout[0].size - 1, *room.layout, *room.updates, *room.factors)
     return True
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.memory import memory_budget
+from .band_route import Band
 from .congruence import OfUnknowns
 from .dense_routes import Columns, Rows
 from .matrix_route import Matrices
 from .prices import CALL
 from .saddle import Plan, Saddle
-from .sparse_route import Supernodal, least_work
+from .sparse_route import Supernodal, analysis_of, least_works
 
 BYTES_PER_ENTRY = 100
 """What an entry of a sparse map takes while it is written out and its matrix is analysed."""
@@ -18,8 +19,8 @@ _SEARCH_SHARE = 0.1
 """The search for an ordering may take this share of the work that is otherwise ahead."""
 _TINY = 50 * CALL
 """A dense route this quick is mostly overhead, and spares a small model the sparse one's kernels."""
-_WORTH_ANALYSING = 3.0
-"""A dense route that takes less than this many analyses leaves a sparse one too little to gain."""
+_WORTH_ANALYSING = 2.0
+"""The sparse route is priced only if it could save this many times the work of its analysis."""
 
 
 class Use(NamedTuple):
@@ -35,14 +36,17 @@ class Use(NamedTuple):
 
 def cheapest_plan(system: Saddle, use: Use) -> Plan | None:
     """The cheapest route that fits in memory; None if none does, or none is found within the work."""
-    budget, analysis = memory_budget(), least_work(system)
+    budget, analysis, (factor, solve) = memory_budget(), analysis_of(system), least_works(system)
     if system.congruences:
         only = (Matrices if isinstance(system.congruences[0], OfUnknowns) else Columns).plan(system)
         return only if only.bytes <= budget else None
-    plans = [plan for plan in (Columns.plan(system), Rows.plan(system)) if plan and plan.bytes <= budget]
+    plans = [plan for route in (Columns, Rows) if (plan := route.plan(system)) and plan.bytes <= budget]
+    if any(plan.factor + plan.solve <= _TINY for plan in plans):
+        return min(plans, key=use.price)
+    plans += [plan] if (plan := Band.plan(system)) and plan.bytes <= budget else []
     limit = min([use.most_work, *map(use.price, plans)])
-    is_tiny = any(plan.factor + plan.solve <= _TINY for plan in plans)
-    if not is_tiny and limit > _WORTH_ANALYSING * analysis and BYTES_PER_ENTRY * system.R.entries <= budget:
+    is_hopeful = limit > _WORTH_ANALYSING * analysis + use.factorizations * factor + use.solves * solve
+    if is_hopeful and BYTES_PER_ENTRY * system.R.entries <= budget:
         found = Supernodal.plan(system, analysis + _SEARCH_SHARE * limit, limit / use.factorizations)
         plans += [found] if found and found.bytes <= budget else []
     return min(plans, key=use.price, default=None)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Indices
-from .prices import BLOCKED, INDEXED
+from .prices import BLOCKED, INDEXED, NODE
 from .saddle import Plan, Route, Saddle
 from .sparse import Analysis, Factorization, Structure, analyse, analysis_work
 from .sparse.graph import FIRST, LAST
@@ -53,16 +53,28 @@ def _stages(system: Saddle) -> Indices:
     return stages
 
 
-def least_work(system: Saddle) -> float:
-    """What it takes to find out the route's price."""
+def _sizes(system: Saddle) -> tuple[float, float]:
+    """The order of the matrix, and its entries below the diagonal."""
     entries = system.R.entries + system.ties.columns.size + (0 if system.P is None else system.P.size / 2)
-    return analysis_work(sum(system.R.shape) + system.ties.signs.size, entries)
+    return sum(system.R.shape) + system.ties.signs.size, entries
+
+
+def analysis_of(system: Saddle) -> float:
+    """What it takes to find out the route's price."""
+    return analysis_work(*_sizes(system))
+
+
+def least_works(system: Saddle) -> tuple[float, float]:
+    """Those of a factorization and of a solve, if nothing were filled in but the Gram matrix of the full rows."""
+    (order, entries), full = _sizes(system), system.R.full
+    gram = BLOCKED * full.size * min(full.shape) / 2
+    return NODE * order + 2.5 * INDEXED * entries + gram, NODE * order + 2 * entries
 
 
 class Supernodal(Route):
     def __init__(self, pattern: _Pattern, analysis: Analysis) -> None:
-        self.constants, self.signs = pattern.constants, pattern.signs
-        self.factors = Factorization(Structure(analysis, pattern.rows, pattern.columns, pattern.signs))
+        self.signs = pattern.signs
+        self.factors = Factorization(Structure(analysis, pattern.rows, pattern.columns, self.signs), pattern.constants)
 
     @classmethod
     def plan(cls, system: Saddle, most_work: float, most_factor: float) -> Plan | None:
@@ -73,10 +85,10 @@ class Supernodal(Route):
         factor, solve = found.factor_work, found.solve_work
         if not system.symmetric:
             return Plan("sparse", 0.0, _UNSYMMETRIC * factor, 2 * solve, 3 * found.bytes, partial(_Pivoted, system))
-        return Plan("sparse", least_work(system) / 3, factor, solve, found.bytes, partial(cls, pattern, found))
+        return Plan("sparse", analysis_of(system) / 3, factor, solve, found.bytes, partial(cls, pattern, found))
 
     def factor(self, d: Array, e: Array, ties: Array) -> None:
-        self.factors.factor([self.constants, d, -e, self.signs[d.size + e.size :], ties])
+        self.factors.factor([d, -e, self.signs[d.size + e.size :], ties])
 
     def solve(self, f: Array, g: Array) -> tuple[Array, Array]:
         both = self.factors.solve(f, g)

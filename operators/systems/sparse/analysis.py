@@ -6,7 +6,7 @@ import numpy as np
 
 from ....runtime.caching import cached_property
 from ....runtime.clock import checkpoint
-from ....runtime.jit import kernel
+from ....runtime.jit import inlined, kernel
 from ....runtime.memory import memory_budget
 from ...arrays import Array, Indices
 from ..prices import BLOCKED, CALL, INDEXED, NODE
@@ -15,15 +15,25 @@ from .minimum_degree import minimum_degree
 
 WIDEST = 128
 """A wider supernode is cut into panels, which stay in the cache."""
+SHORT = 7
+"""Columns with no more entries below the diagonal are faster one by one than as a panel."""
 _SOLVES = 6
 """About how many solves follow a factorization. Each of them pays for the zeros that a merger stores."""
-_SHORTEST_MERGED, _SHORTEST_BATCHED, _BATCH = 6, 24, 24
-"""Shorter columns are faster alone. Long siblings that do not merge with their parent go to BLAS in batches."""
+_SHORTEST_BATCHED, _BATCH = 24, 24
+"""Long siblings that do not merge with their parent are eliminated in batches."""
+_USUAL_REREADS = 30
+"""Longer lists are seldom read more often, as their nodes merge or are set aside."""
+
+
+@inlined
+def is_short(width: int, below: int) -> bool:
+    """Whether a supernode is a column that is eliminated entry by entry."""
+    return (width == 1) & (below <= SHORT)
 
 
 def analysis_work(size: float, entries: float) -> float:
-    """What the analysis and the layout usually take, for a matrix whose factor is not much fuller than itself."""
-    return 300 * CALL + 700 * size + 250 * entries
+    """What the analysis and the layout usually take. A node's list is read again as each of its neighbours goes."""
+    return 300 * CALL + 700 * size + entries * (200 + 20 * min(entries / max(size, 1), _USUAL_REREADS))
 
 
 @dataclass(frozen=True)
@@ -91,12 +101,24 @@ def analyse(
     parent, below = walk(graph, order, firsts)
     checkpoint()
     merged, widths = np.arange(below.size, dtype=np.int32), np.diff(firsts)
-    if _amalgamate(parent, below, widths.copy(), merged, np.full(below.size, -1, dtype=np.int32)):
+    if is_merged := _amalgamate(parent, below, widths.copy(), merged):
         order, firsts = _sorted(order, np.repeat(merged, widths))
-        cuts = [np.arange(firsts[g] + WIDEST, firsts[g + 1], WIDEST) for g in np.flatnonzero(np.diff(firsts) > WIDEST)]
-        firsts = np.sort(np.concatenate([firsts, *cuts])) if cuts else firsts
-        below = walk(graph, order, firsts)[1]
-    return Analysis(graph, order, firsts, below)
+        below = below[merged == np.arange(merged.size)]
+    cuts = _cut(firsts, below)
+    return Analysis(graph, order, cuts, walk(graph, order, cuts)[1] if is_merged or cuts.size > firsts.size else below)
+
+
+@kernel
+def _cut(firsts: Indices, below: Indices) -> Indices:
+    """Cut wide supernodes into panels, and low ones into columns."""
+    cuts, count = np.empty(firsts[-1] + 1, dtype=np.int64), 0
+    for g in range(below.size):
+        for first in range(
+            firsts[g], firsts[g + 1], 1 if is_short(1, firsts[g + 1] - firsts[g] + below[g] - 1) else WIDEST
+        ):
+            cuts[count], count = first, count + 1
+    cuts[count] = firsts[-1]
+    return cuts[: count + 1]
 
 
 def _sorted(nodes: Indices, group: Indices) -> tuple[Indices, Indices]:
@@ -149,20 +171,23 @@ def _walk(
 
 
 @kernel
-def _amalgamate(parent: Indices, below: Indices, widths: Indices, merged: Indices, batch: Indices) -> bool:
-    """Merge a supernode into a later one where the zeros that this stores cost less than its scattered updates."""
-    changed = False
+def _amalgamate(parent: Indices, below: Indices, widths: Indices, merged: Indices) -> bool:
+    """Merge a supernode into a later one where the zeros that this stores cost less than its scattered updates.
+
+    A parent takes in only one batch of thin children. The others make batches of their own.
+    """
+    changed, batch, taken = False, np.full(parent.size, -1, dtype=np.int32), np.zeros(parent.size, dtype=np.int32)
     for g in range(parent.size):
         p, k = parent[g], below[g]
-        changed |= widths[g] > WIDEST
         if p < 0:
             continue
-        height = widths[p] + below[p]
-        zeros = widths[g] * (height - k)
-        if height >= _SHORTEST_MERGED and zeros * (2 * _SOLVES + BLOCKED * height) <= INDEXED * k * k / 2:
+        height, is_thin = widths[p] + below[p], k >= _SHORTEST_BATCHED and 2 * widths[g] <= _BATCH
+        is_cheap = widths[g] * (height - k) * (2 * _SOLVES + BLOCKED * height) <= INDEXED * k * k / 2
+        if is_cheap and height + widths[g] > SHORT + 1 and not (is_thin and taken[p] >= _BATCH):
             merged[g], changed = p, True
             widths[p] += widths[g]
-        elif k >= _SHORTEST_BATCHED and 2 * widths[g] <= _BATCH:
+            taken[p] += is_thin * widths[g]
+        elif is_thin:
             last = batch[p]
             if last >= 0 and widths[last] < _BATCH and 8 * abs(below[last] - k) <= k and 3 * k >= below[p]:
                 merged[last], widths[g], changed = g, widths[last] + widths[g], True

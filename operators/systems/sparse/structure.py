@@ -5,7 +5,7 @@ import numpy as np
 from ....runtime.jit import kernel, signed
 from ...arrays import Array, Indices
 from ..prices import PIECE
-from .analysis import Analysis, walk
+from .analysis import Analysis, is_short, walk
 
 
 class Structure:
@@ -13,7 +13,7 @@ class Structure:
 
     A supernode is a dense panel, stored column by column: its own rows, and then those `rows` beneath them. These come
     in runs that are columns of one later supernode. For each run, `relative` has the place in that supernode of every
-    row from the run's start on.
+    row from the run's start on. In a short column, each row is a run. A stretch is one panel, or short columns on end.
     """
 
     def __init__(self, analysis: Analysis, rows: Indices, columns: Indices, signs: Array) -> None:
@@ -34,13 +34,15 @@ class Structure:
 
         self.position = position = np.empty(size, dtype=np.uint32)
         position[analysis.order] = np.arange(size)
-        self.places = np.empty(rows.size, dtype=np.uint64)
+        self.places = np.empty(rows.size, dtype=np.uint32 if self.columns[-1] < 2**32 else np.uint64)
         _locate(*layout, self.columns, position[rows], position[columns], self.places)
 
-        spent = np.cumsum(analysis.works)
+        is_panel = ~is_short.py_func(widths, below)
+        self.stretches = np.flatnonzero(np.concatenate([[True], is_panel]) | np.concatenate([is_panel, [True]]))
+        spent = np.cumsum(analysis.works)[self.stretches[1:] - 1]
         cuts = np.searchsorted(spent, np.arange(PIECE, spent[-1] if size else 0.0, PIECE))
-        self.pieces = [0, *cuts.tolist(), widths.size]
-        """The supernodes at which a factorization looks at the clock."""
+        self.pieces = [0, *cuts.tolist(), spent.size]
+        """The stretches at which a factorization looks at the clock."""
 
 
 @kernel
@@ -62,7 +64,7 @@ def _relate(firsts: Indices, starts: Indices, rows: Indices, owner: Indices, run
     for g in range(firsts.size - 1):
         target, end = -1, starts[g + 1]
         for a in range(starts[g], end):
-            if owner[rows[a]] == target:
+            if owner[rows[a]] == target and not is_short(firsts[g + 1] - firsts[g], end - starts[g]):
                 continue
             target = signed(owner[rows[a]])
             first, last, at = firsts[target], firsts[target + 1], starts[target]

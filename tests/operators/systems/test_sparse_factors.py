@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from resolvent.operators.linear import dense
 from resolvent.operators.linear.written import Written
+from resolvent.operators.systems.band_route import Band
 from resolvent.operators.systems.dense_routes import Columns, Rows
 from resolvent.operators.systems.routes import Use, cheapest_plan
 from resolvent.operators.systems.saddle import Saddle, Ties
@@ -31,6 +32,8 @@ PATTERNS = {
     "blocks": sp.block_diag([rng.normal(size=(9, 14)) for _ in range(12)], "csr"),
     "scattered": sp.random_array((250, 300), density=0.02, rng=rng, format="csr"),
     "wider than a panel": sp.csr_array(rng.normal(size=(200, 170))),
+    "a panel for BLAS": sp.csr_array(rng.normal(size=(560, 540))),
+    "transport": sp.vstack([sp.kron(sp.eye_array(40), np.ones((1, 33))), sp.hstack([sp.eye_array(33)] * 40)], "csr"),
     "empty rows": sp.csr_array((4, 3)),
 }
 
@@ -100,3 +103,23 @@ def test_the_route_follows_the_structure(R, route):
 def test_no_route_exceeds_the_memory_budget(monkeypatch):
     monkeypatch.setattr("resolvent.operators.systems.routes.memory_budget", lambda: 1e4)
     assert cheapest_plan(Saddle(Written.split(grid(60, 60))), Use(10, 30)) is None
+
+
+@pytest.mark.parametrize("n", [3, 50, 203])
+@pytest.mark.parametrize("width", [0, 1, 2, 8, 9, 21, 40])
+def test_a_band_with_steady_rows_and_ties(width, n):
+    rng, width = np.random.default_rng(6), min(width, n - 1)
+    blur = sp.diags_array(rng.normal(size=(width + 1, n - width)), offsets=range(width + 1), shape=(n - width, n))
+    R = sp.vstack([blur, 2 * blur, sp.eye_array(n)], "csr")
+    m, T, P = R.shape[0], rng.normal(size=width + 1), sp.diags_array(rng.random(n), format="csr")
+    ties = Ties(np.array([0, T.size]), np.arange(T.size)[::-1], np.ones(1), np.arange(0))
+    band = Band.plan(Saddle(Written(np.empty((0, n)), np.arange(0), R), P, ties, n - width)).build()
+    e, f, g = rng.uniform(0.5, 2, m), rng.normal(size=n), rng.normal(size=m)
+    for _ in range(2):
+        d, e[n - width :] = rng.uniform(1, 2, n), rng.uniform(0.5, 2, m - n + width)
+        band.factor(d, e, T)
+        x, multipliers = band.solve(f, g)
+        H = dense(P) + np.diag(d)
+        H[: T.size, : T.size] += np.outer(T[::-1], T[::-1])
+        np.testing.assert_allclose(H @ x + R.T @ multipliers, f, atol=1e-9)
+        np.testing.assert_allclose(R @ x - e * multipliers, g, atol=1e-9)
