@@ -8,6 +8,8 @@ import scipy.sparse as sp
 
 from ..operators.arrays import Array, Indices, Matrix, Numbers
 from ..operators.vectors import counting
+from ..runtime.jit import usual
+from .entries import rows_at, tidied
 
 
 @lru_cache(maxsize=64)
@@ -22,13 +24,15 @@ class Affine:
     It is `plain` if row k has entry k and no other. No array of it is ever changed.
     """
 
-    __slots__ = ("_starts", "cols", "offset", "plain", "rows", "size", "vals")
+    __slots__ = ("_starts", "_tidy", "cols", "offset", "plain", "rows", "size", "vals")
 
     def __init__(self, size: int, rows: Indices | None, cols: Indices, vals: Array, offset: Numbers = 0.0) -> None:
         self.size, self.cols, self.vals, self.offset = size, cols, vals, offset
         self.plain = rows is None
         self.rows = counting(size) if rows is None else rows
-        self._starts: tuple[Indices, Affine] | None = None
+        self._starts: Indices | None = None
+        """Those of its rows, if it is known to be coalesced."""
+        self._tidy: Affine | None = None
 
     @classmethod
     def of_columns(cls, first: int, size: int) -> "Affine":
@@ -50,7 +54,9 @@ class Affine:
 
     def shifted(self, offset: Numbers) -> "Affine":
         """The same entries with another offset."""
-        return self._with(self.cols, self.vals, offset)
+        other = self._with(self.cols, self.vals, offset)
+        other._starts = self._starts
+        return other
 
     def offsets(self) -> Array:
         return self.offset if isinstance(self.offset, np.ndarray) else np.full(self.size, self.offset)
@@ -62,36 +68,33 @@ class Affine:
             )
         return self if factor == 1 else self._with(self.cols, self.vals * factor, self.offset * factor)
 
+    def matrix(self, cols: Indices, width: int) -> Matrix:
+        """The CSR matrix with its entries in these columns."""
+        starts, _, cols, vals = tidied(self.size, self.rows, cols, self.vals)
+        kind = np.int32 if max(width, vals.size) < 2**31 else np.int64
+        matrix = sp.csr_array((vals, cols.astype(kind), starts.astype(kind)), (self.size, width))
+        matrix.has_canonical_format = True
+        return matrix
+
     def compressed(self) -> tuple[Matrix, Indices]:
         """A CSR matrix without repeats or zeros, and the columns that it reads."""
         columns, local = _distinct(self.cols)
-        matrix = sp.csr_array((self.vals, (self.rows, local)), (self.size, columns.size))
-        matrix.eliminate_zeros()
-        return matrix, columns
+        return self.matrix(local, columns.size), columns
 
     def coalesced(self) -> "Affine":
         """The same function with its entries sorted, and without repeats or zeros."""
-        rows, cols, vals = self.rows, self.cols, self.vals
-        if self.plain and vals.all():
-            return self
-        if not ((rows[1:] > rows[:-1]) | (rows[1:] == rows[:-1]) & (cols[1:] > cols[:-1])).all():
-            if vals.size > 2000:
-                return Affine.of_matrix(*self.compressed(), self.offset)
-            order = np.lexsort((cols, rows))
-            rows, cols = rows[order], cols[order]
-            first = np.flatnonzero(np.concatenate([[True], (rows[1:] != rows[:-1]) | (cols[1:] != cols[:-1])]))
-            rows, cols, vals = rows[first], cols[first], np.add.reduceat(vals[order], first)
-        if not vals.all():
-            rows, cols, vals = rows[vals != 0], cols[vals != 0], vals[vals != 0]
-        plain = rows.size == self.size and (rows[1:] > rows[:-1]).all()
-        return Affine(self.size, None if plain else rows, cols, vals, self.offset)
+        return self if self.plain and self.vals.all() else self.by_rows()[1]
 
     def by_rows(self) -> tuple[Indices, "Affine"]:
-        """The coalesced function, and where each of its rows starts."""
-        if self._starts is None:
-            tidy = self.coalesced()
-            self._starts = np.searchsorted(tidy.rows, counting(self.size + 1)), tidy.shifted(tidy.offset)
-        return self._starts
+        """Where each row starts in the coalesced function, and that function."""
+        if self._starts is not None:
+            return self._starts, self
+        if self._tidy is None:
+            starts, rows, cols, vals = tidied(self.size, self.rows, self.cols, self.vals)
+            plain = rows.size == self.size and (rows[1:] > rows[:-1]).all()
+            self._tidy = Affine(self.size, None if plain else rows, cols, vals, self.offset)
+            self._tidy._starts = starts
+        return self._tidy.by_rows()
 
     def entries_in(self, picked: Indices) -> int:
         """How many entries `taken` would have."""
@@ -106,12 +109,10 @@ class Affine:
         if self.plain:
             return Affine(picked.size, None, self.cols[picked], self.vals[picked], offset)
         starts, tidy = self.by_rows()
-        counts = starts[picked + 1] - starts[picked]
-        rows = np.repeat(counting(picked.size), counts)
-        entries = counting(rows.size) + (starts[picked] - np.cumsum(counts) + counts)[rows]
-        return Affine(
-            picked.size, None if (counts == 1).all() else rows, tidy.cols[entries], tidy.vals[entries], offset
-        )
+        starts, rows, cols, vals, plain = rows_at(starts, tidy.cols, tidy.vals, usual(picked, np.int64))
+        other = Affine(picked.size, None if plain else rows, cols, vals, offset)
+        other._starts = starts
+        return other
 
     def gathered(self, owners: Indices, size: int) -> "Affine":
         """Row k added into row owners[k]."""

@@ -17,6 +17,8 @@ from .model import Point
 _PASSES = 10
 _EVEN = 4.0
 """Squared factors within this ratio of each other are not worth a pass over the vector."""
+_WIDE = 1e4
+"""Squares that differ by this ratio are a sign of mixed units."""
 _EXPLICIT = 2e6
 
 
@@ -88,6 +90,10 @@ def _settled(squares: Array, groups: list[Blocks]) -> Array | None:
     return np.sqrt(squares / _typical(squares))
 
 
+def _is_narrow(squares: Array) -> bool:
+    return not squares.size or bool(squares.max() < _WIDE * squares.min())
+
+
 def _logarithmic(A: LinearMap, curvature: Array) -> Array:
     """Squared column factors that undo any change of units, where the entries differ widely.
 
@@ -95,13 +101,15 @@ def _logarithmic(A: LinearMap, curvature: Array) -> Array:
     scaling of matrices for Gaussian elimination"). Norms alone would find them only slowly.
     """
     n = A.shape[1]
-    even = np.ones(n)
-    sizes = _filled(A.squares_adjoint(1 / _filled(A.squares(even))))
-    bent = curvature[curvature > 0]
-    if A.entries > _EXPLICIT or (sizes.max() < 1e4 * sizes.min() and (not bent.size or bent.max() < 1e4 * bent.min())):
+    even, is_bent_evenly = np.ones(n), _is_narrow(curvature[curvature > 0])
+    if A.entries > _EXPLICIT or (
+        is_bent_evenly and _is_narrow(_filled(A.squares_adjoint(1 / _filled(A.squares(even)))))
+    ):
         return even
     entries = sp.coo_array(A.matrix())
     entries.eliminate_zeros()
+    if is_bent_evenly and _is_narrow(entries.data**2):  # it is the columns' lengths that differ, and not their units
+        return even
     logs = np.log(np.abs(entries.data)) * 2
     pattern = sp.csr_array((np.ones(logs.size), entries.coords), entries.shape)
     per_row, anchored = np.maximum(pattern.sum(axis=1), 1), (curvature > 0) * 1.0

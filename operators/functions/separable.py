@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...runtime.caching import cached_property
-from ...runtime.jit import exact_kernel, kernel
+from ...runtime.jit import usual
 from ...runtime.threads import CHUNK, over_range
 from ..arrays import Array, Indices, Mask, Numbers
-from ..vectors import dot
+from . import entrywise
 from .base import Function, Sizes
 from .scalar import Scalar
 
-_ROUNDED = 1e-9
-"""A part of a slope below this share of it may be the rounding of a long step."""
+_NONE = np.empty(0)
 _INSIDE = 1e-14
 """A point that is nearer a bound than this share of itself may have been moved off it by scaling."""
 
@@ -198,16 +197,21 @@ class Separable(Function):
 
     @cached_property
     def _tables(self) -> tuple[Array, ...]:
-        """The parameters for `_kink_prox`, where a single number fills one chunk."""
+        """The parameters for `entrywise.prox`, where a single number fills one chunk."""
         parameters = self.q, self.q * self.centre - self.c, self.left, self.right, self.corner
         return tuple(
             np.array(p, dtype=float) if isinstance(p, np.ndarray) else np.full(min(CHUNK, self.size), float(p))
             for p in (*parameters, self.lower, self.upper)
         )
 
+    @cached_property
+    def _broadcast(self) -> entrywise.Parameters:
+        parameters = self.q, self.centre, self.c, self.left, self.right, self.corner, *self.limits
+        return tuple(usual(p, float) if isinstance(p, np.ndarray) else np.array([p], dtype=float) for p in parameters)
+
     def prox(self, v: Array, step: float, out: Array) -> None:
         if self.phi is None:
-            over_range(_kink_prox, self.size, 3 * self.size, v, step, False, *self._tables, out)
+            over_range(entrywise.prox, self.size, 3 * self.size, v, step, False, *self._tables, out)
             return
         damping = 1 + step * self.q
         pulled = (v + step * (self.q * self.centre - self.c)) / damping
@@ -216,7 +220,7 @@ class Separable(Function):
 
     def conjugate_prox(self, v: Array, step: float, out: Array) -> None:
         if self.phi is None:
-            over_range(_kink_prox, self.size, 3 * self.size, v, 1 / step, True, *self._tables, out)
+            over_range(entrywise.prox, self.size, 3 * self.size, v, 1 / step, True, *self._tables, out)
         else:
             super().conjugate_prox(v, step, out)
 
@@ -295,21 +299,10 @@ class Separable(Function):
     def verified(self, v: Array, s: Array) -> tuple[Array, float]:
         if self.is_quadratic:
             return self.gradient(v), 0.0
-        base = self.gradient(v)
-        if self.phi is not None:
-            room = _INSIDE * np.abs(v)
-            return np.where(np.isfinite(base) & (v - room > self.lower) & (v + room < self.upper), base, s), 0.0
-        # A slope beyond the kink's belongs to a bound. It stays if there is one, and unless it is only rounding.
-        within = np.clip(s - base, self.left, self.right)
-        beyond = s - base - within
-        distance = np.abs(np.where(beyond > 0, self.upper, self.lower) - v)
-        kept = (distance < np.inf) & (np.abs(beyond) > _ROUNDED * np.abs(s))
-        slack = dot(np.abs(beyond[kept]), distance[kept])
-        if self.has_kink:
-            past, marked = v - self.corner, np.clip(self.corner, self.lower, self.upper) - self.corner
-            gaps = [np.maximum(self.left * y, self.right * y) - within * y for y in (past, marked)]
-            slack += float(np.sum(gaps[0] - gaps[1]))
-        return np.where(kept, s, base + within), slack
+        if self.phi is None:
+            return entrywise.verified(self._broadcast, usual(v, float), usual(s, float))
+        base, room = self.gradient(v), _INSIDE * np.abs(v)
+        return np.where(np.isfinite(base) & (v - room > self.lower) & (v + room < self.upper), base, s), 0.0
 
     def outside(self, v: Array, slack: Array) -> Mask:
         return (v < self.limits[0] - slack) | (v > self.limits[1] + slack)
@@ -318,52 +311,21 @@ class Separable(Function):
         bend = self.each(self.q)
         if self.is_quadratic:
             return bend, bend
-        spare, (lower, upper) = s - self.gradient(v), self.limits
-        down, up = _held(v - lower, near, allowance), _held(upper - v, near, allowance)
-        if self.has_kink:
-            past = v - self.corner
-            corner = np.minimum(_held(np.abs(past), near, allowance), (self.right - self.left) ** 2 / allowance)
-            down, up = down + corner * (past > 0), up + corner * (past < 0)
-            below, above = np.where(past > 0, self.right, self.left), np.where(past < 0, self.left, self.right)
-            rooms = spare - below, above - spare
-        else:
-            rooms = spare, -spare
+        middle = _NONE
         if self.phi is not None:
-            bend, past = np.fmin(self.second(v), np.inf), v + self.shift / self.scale
-            middle = _held(np.abs(past), near, allowance) * (bend == 0)  # a straight function bends around zero
-            down, up = down + middle * (past > 0), up + middle * (past < 0)
-            bend = np.where(np.isfinite(bend), bend, allowance / near**2)
-        return _with_room(down, bend, rooms[0], near, allowance), _with_room(up, bend, rooms[1], near, allowance)
+            bend, middle = np.fmin(self.second(v), np.inf), self.each(-self.shift / self.scale)
+        rows = (usual(row, float) for row in (v, s - self.gradient(v), bend, middle, near))
+        return entrywise.stiffness(self._broadcast, *rows, allowance)
 
     def conjugate(self, y: Array) -> float:
-        y = y - self.c
-        if self.phi is not None:  # leaving out the square and the box only raises the conjugate
-            values = self.weight * self.phi.conjugate(y / self._outer) - y * self.shift / self.scale
-            return float(values.sum()) - self.constant
-        with np.errstate(divide="ignore", invalid="ignore"):  # a q of minus zero would swap the infinities
-            least, most = ((y - slope) / np.abs(self.q) + self.centre for slope in (self.right, self.left))
-        at = np.clip(np.fmin(np.fmax(self.corner, least), most), self.lower, self.upper)  # 0 / 0 sets no limit
-        return dot(y + self.c, at) - self.value(at) if np.isfinite(at).all() else np.inf
+        if self.phi is None:
+            return entrywise.conjugate(self._broadcast, usual(y, float)) - self.constant
+        y = y - self.c  # leaving out the square and the box only raises the conjugate
+        values = self.weight * self.phi.conjugate(y / self._outer) - y * self.shift / self.scale
+        return float(values.sum()) - self.constant
 
     def pivot(self, v: Array) -> Array:
         return np.zeros(self.size)
-
-
-@kernel
-def _held(distances: Array, near: Array, allowance: float) -> Array:
-    """The curvatures of obstacles at these distances, which are overwritten."""
-    for i in range(near.size):
-        distances[i] = allowance / max(distances[i], near[i]) ** 2
-    return distances
-
-
-@kernel
-def _with_room(obstacles: Array, bend: Array, room: Array, near: Array, allowance: float) -> Array:
-    """Add the bend, and that of a slope inside an interval of slopes, which may change by the room that is left."""
-    for i in range(near.size):
-        hardest, yielding = allowance / near[i] ** 2, (0.0 if room[i] < 0 else room[i]) ** 2 / allowance
-        obstacles[i] += bend[i] + (yielding if yielding < hardest else hardest)
-    return obstacles
 
 
 def _has_inf(b: Numbers) -> bool:
@@ -377,28 +339,3 @@ def _ordered(first: Numbers, second: Numbers, d: Numbers) -> tuple[Numbers, Numb
     if not isinstance(d, np.ndarray):
         return second, first
     return np.where(d > 0, first, second), np.where(d > 0, second, first)
-
-
-@exact_kernel
-def _kink_prox(
-    start: int, stop: int, v: Array, t: float, conjugate: bool, q: Array, pull: Array,
-    left: Array, right: Array, corner: Array, lower: Array, upper: Array, out: Array,
-) -> None:  # fmt: skip
-    """The proximal map with step t, or that of the conjugate with step 1/t.
-
-    A parameter that is shorter than v is read again for every chunk: it stays in the cache, and
-    the loop still vectorises.
-    """
-    n, before, inverse = v.size, t if conjugate else 1.0, 1 / t
-    for first in range(start, stop, CHUNK):
-        source, target = v[first:], out[first:]
-        qs, pulls = q[first * (q.size == n) :], pull[first * (pull.size == n) :]
-        lefts, rights = left[first * (left.size == n) :], right[first * (right.size == n) :]
-        corners = corner[first * (corner.size == n) :]
-        lows, highs = lower[first * (lower.size == n) :], upper[first * (upper.size == n) :]
-        for i in range(min(CHUNK, stop - first)):
-            y = before * source[i]
-            z, shrink = y + t * pulls[i], 1 / (1 + t * qs[i])
-            x = min((z - t * lefts[i]) * shrink, max((z - t * rights[i]) * shrink, corners[i]))
-            x = min(max(x, lows[i]), highs[i])
-            target[i] = (y - x) * inverse if conjugate else x

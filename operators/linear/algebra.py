@@ -189,9 +189,12 @@ class Batched(LinearMap):
         out[:] = (image if self.from_left else image.T).ravel()
         return out
 
-    @property
+    @cached_property
     def _stored(self) -> Matrix:
-        return self.inner.matrix() if isinstance(self.inner, Dense | Sparse) else self.inner
+        """Its matrix, unless that is slower than a call of the map for each column."""
+        M = self.inner
+        is_quicker = M.entries <= min(M.cost + CALL_COST, _FOLD_SPARSE)
+        return M.matrix() if is_quicker or isinstance(M, Dense | Sparse) else M
 
     def apply(self, x: Array, out: Array) -> Array:
         return self._product(self._stored, x, out)

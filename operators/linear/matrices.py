@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy import uint64 as u
 
 from ...runtime.caching import cached_property
-from ...runtime.jit import kernel
+from ...runtime.jit import exact_kernel, kernel
 from ...runtime.threads import over_range, run_all, threads_for
 from ..arrays import Array, Indices, Matrix
 from ..vectors import dot, is_uniform, norm, probe
@@ -120,23 +121,28 @@ class Sparse(LinearMap):
         return self.csr
 
 
-@kernel
+@exact_kernel
 def _gather(start: int, stop: int, starts: Indices, columns: Indices, data: Array, x: Array, out: Array) -> None:
-    for i in range(start, stop):
-        total = 0.0
-        for k in range(starts[i], starts[i + 1]):
-            total += data[k] * x[columns[k]]
-        out[i] = total
+    """Two entries at a time. Vectorising would gain nothing on a long row, and double the time of a short one."""
+    for i in range(u(start), u(stop)):
+        k, end, even, odd = starts[i], starts[i + u(1)], 0.0, 0.0
+        while k + u(1) < end:
+            even, odd, k = even + data[k] * x[columns[k]], odd + data[k + u(1)] * x[columns[k + u(1)]], k + u(2)
+        out[i] = even + (odd + data[k] * x[columns[k]] if k < end else odd)
 
 
 @kernel
 def _scatter(start: int, stop: int, starts: Indices, columns: Indices, data: Array, y: Array, out: Array) -> None:
     for j in range(out.size):
         out[j] = 0.0
-    for i in range(start, stop):
-        value = y[i]
+    for i in range(u(start), u(stop)):
+        value, k, end = y[i], starts[i], starts[i + u(1)]
         if value != 0.0:
-            for k in range(starts[i], starts[i + 1]):
+            while k + u(1) < end:
+                out[columns[k]] += data[k] * value
+                out[columns[k + u(1)]] += data[k + u(1)] * value
+                k += u(2)
+            if k < end:
                 out[columns[k]] += data[k] * value
 
 
