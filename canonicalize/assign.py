@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -72,7 +73,8 @@ class Plain(Assignment):
         direct = [self._in_place(term) for term, there in zip(self.smooth, in_place, strict=True) if there]
         mapped = [term for term, there in zip(self.smooth, in_place, strict=True) if not there]
         if (c := self.merger.linear) is not None:
-            direct.append(Block(slice(0, c.size), Separable(c.size, c=c), lambda: listing(self.model.linear_sources)))
+            label = partial(listing, self.model.linear_sources)
+            direct.append(Block(slice(0, c.size), Separable(c.size, c=c), label))
         return Gradient(self._map(mapped), self._stacked(mapped), direct)
 
     def _rows(self, form: Form) -> tuple[LinearMap, Blocks]:

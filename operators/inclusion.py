@@ -1,8 +1,9 @@
 """The canonical form, 0 ∈ F(x) + B(x) + Aᵀ C(A x) + N_V(x), and candidates for its solution."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .linear import Dense, Diagonal, LinearMap, Stack, as_map, scaled
 from .linear.written import written_bytes
 from .subspace import ProjectedSubspace, Subspace
 from .systems.monotonicity import strong_monotonicity
+
+Note = TypeVar("Note")
 
 FACTORS = "factors"
 """The note of what scaling has multiplied each entry of x by, and then each row of A."""
@@ -107,6 +110,14 @@ class Inclusion:
         elif subspace is not None and not isinstance(subspace, Subspace):
             self.subspace = ProjectedSubspace(n, lambda x: checked(subspace(x.copy()), n, "The projection"))
 
+    def noted(self, key: str, work_out: Callable[["Inclusion"], Note]) -> Note:
+        """What is worked out once and kept. It may hold its argument, a copy, so that no cycle keeps them in memory."""
+        if key not in self.notes:
+            twin = copy.copy(self)
+            twin.notes = dict(self.notes)
+            self.notes[key] = work_out(twin)
+        return self.notes[key]
+
     @cached_property
     def is_optimization(self) -> bool:
         """Whether it says that x minimises a convex function whose value is known."""
@@ -134,12 +145,14 @@ class Inclusion:
         rows = 0.0 if self.C.is_indicator else self.C.value(self.A @ x)
         return (self.F.value(x) if self.F else 0.0) + self.B.value(x) + rows
 
-    @cached_property
+    @property
     def flattened(self) -> "Inclusion":
         """The same inclusion with V as further rows of A."""
+        return self if self.subspace is None else self.noted("flattened", Inclusion._with_rows_of_V)
+
+    def _with_rows_of_V(self) -> "Inclusion":
         V = self.subspace
-        if V is None:
-            return self
+        assert V is not None
         rows = Blocks.stacked([(Separable(V.rhs.size, lower=V.rhs, upper=V.rhs), V.label)])
         return self._like(self.F, self.B, Stack([self.A, V.R]) if self.C else V.R, self.C.joined(rows))
 

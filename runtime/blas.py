@@ -8,7 +8,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
@@ -39,24 +39,36 @@ def allowed_threads() -> float:
         return _allowed if _users else _present()
 
 
-@contextmanager
-def single_threaded() -> Iterator[None]:
+def _count(change: int) -> None:
     """The setting is the process's, so solves in several threads share it, and the last one restores it."""
     global _users, _limit, _allowed
     with _lock:
         if _users == 0:
             _allowed = _present()
             _limit = _controller().limit(limits=1)
-        _users += 1
+        _users += change
+        if _users == 0:
+            _limit.restore_original_limits()
+
+
+@contextmanager
+def _counted(change: int) -> Iterator[None]:
+    _count(change)
     process = os.getpid()
     try:
         yield
     finally:
-        with _lock:
-            if process == os.getpid():
-                _users -= 1
-                if _users == 0:
-                    _limit.restore_original_limits()
+        if process == os.getpid():
+            _count(-change)
+
+
+def single_threaded() -> AbstractContextManager[None]:
+    return _counted(1)
+
+
+def threaded() -> AbstractContextManager[None]:
+    """Inside `single_threaded`, let go of it for a while."""
+    return _counted(-1)
 
 
 def _after_fork() -> None:

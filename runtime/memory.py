@@ -1,10 +1,16 @@
-"""How much memory one step of a solve may take."""
+"""How much memory one step of a solve may take, and keeping its pages at hand."""
 
 import math
 import sys
+from contextlib import suppress
 from functools import cache
 
+import numpy as np
+
 from .container import memory_quota
+
+_LARGEST_REUSED = 31 << 20
+"""glibc adapts to blocks of up to 32 MiB."""
 
 
 @cache
@@ -12,6 +18,17 @@ def _installed() -> float:
     import psutil
 
     return psutil.virtual_memory().total
+
+
+@cache
+def reuse_pages() -> None:
+    """Free one large block, which is never touched.
+
+    glibc hands the pages of each large array back to the system, until it has seen a larger one freed. Fresh pages cost
+    several passes over the array, which was a tenth of many solves.
+    """
+    with suppress(MemoryError):
+        np.empty(_LARGEST_REUSED, dtype=np.uint8)
 
 
 def _process_limit() -> float:

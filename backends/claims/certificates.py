@@ -160,9 +160,7 @@ def descent_ray(problem: Inclusion, d: Array) -> Candidate | None:
     F, B, n = problem.F, problem.B, problem.size
     if not problem.is_optimization or not (F is None or isinstance(F, Gradient)):
         return None
-    if "rays" not in problem.notes:
-        problem.notes["rays"] = _Rays(problem)
-    rays: _Rays = problem.notes["rays"]
+    rays = problem.noted("rays", _Rays)
     M, h = rays.M, rays.h
 
     def attempt(d: Array) -> _Trial | None:

@@ -48,9 +48,7 @@ class Terms:
 
     @classmethod
     def of(cls, problem: Inclusion) -> "Terms":
-        if "terms" not in problem.notes:
-            problem.notes["terms"] = cls(problem)
-        return problem.notes["terms"]
+        return problem.noted("terms", cls)
 
     @cached_property
     def tiny(self) -> Mask:

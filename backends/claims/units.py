@@ -42,15 +42,17 @@ def _magnitudes(groups: list[tuple[list[Array], float]]) -> Array:
 
 def units(problem: Inclusion) -> Units:
     """They are worked out once, and kept with the inclusion."""
-    if "units" not in problem.notes:
-        row_norms = np.sqrt(problem.A.squares(np.ones(problem.size))) if problem.C else np.empty(0)
-        length = float(np.sqrt(np.mean(row_norms**2))) if row_norms.any() else 1.0
-        own, rows = problem.B.data_sizes(), problem.C.data_sizes()
-        field = problem.F.data_sizes() if problem.F else ([], [])
-        places = _magnitudes([(own[0] + field[0], 1.0), (rows[0], 1 / length)])
-        slopes = _magnitudes([(own[1] + field[1], 1.0), (rows[1], length)])
-        problem.notes["units"] = Units(places, slopes, row_norms, length)
-    return problem.notes["units"]
+    return problem.noted("units", _units)
+
+
+def _units(problem: Inclusion) -> Units:
+    row_norms = np.sqrt(problem.A.squares(np.ones(problem.size))) if problem.C else np.empty(0)
+    length = float(np.sqrt(np.mean(row_norms**2))) if row_norms.any() else 1.0
+    own, rows = problem.B.data_sizes(), problem.C.data_sizes()
+    field = problem.F.data_sizes() if problem.F else ([], [])
+    places = _magnitudes([(own[0] + field[0], 1.0), (rows[0], 1 / length)])
+    slopes = _magnitudes([(own[1] + field[1], 1.0), (rows[1], length)])
+    return Units(places, slopes, row_norms, length)
 
 
 def stiffness(problem: Inclusion) -> float:

@@ -16,11 +16,15 @@ from ...runtime.caching import cached_property
 def counted(problem: Inclusion, counts: Counter[str]) -> Inclusion:
     other = copy.copy(problem)
     other.has_identity = problem.has_identity
-    other.__dict__.pop("flattened", None)
     other.F = problem.F and _Field(problem.F, counts)
     other.B, other.C = _Blocks(problem.B.size, problem.B, counts, "B"), _Blocks(problem.C.size, problem.C, counts, "C")
     other.A = _Map(problem.A, counts) if problem.C else problem.A
     return other
+
+
+def uncounted(A: LinearMap) -> LinearMap:
+    """For a method that works on the map's structure, and counts for itself."""
+    return A.inner if isinstance(A, _Map) else A
 
 
 class _Field(Field):

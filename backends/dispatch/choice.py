@@ -35,7 +35,7 @@ _LEAST_ITERATIONS = 80
 """Before these, the trend of the errors says little."""
 _WARM = 4.0
 """A method that can use the previous solution takes this many times fewer iterations."""
-_TRUST_IN_TREND, _LEAST_SPENT, _MOST_SPENT = 1.5, 0.4, 2.0
+_TRUST_IN_TREND, _LEAST_SPENT, _MOST_SPENT = 1.0, 0.4, 1.5
 """A method is left if its trend promises the first of these times the next one's price, once it has cost the second;
 and whatever its trend, when it has cost the third."""
 _OVERDUE = 5.0
@@ -135,7 +135,7 @@ class Chooser:
                 return engine, "the previous solve had to change to it"
         light = prices.forward(self.plain)
         total = light.total / (_WARM if self.past.is_warm else 1.0)
-        among = [self.factored] if self.is_game else self.untried
+        among = ([self.factored] if self.plain.F else []) if self.is_game else self.untried
         if (cheaper := self._cheapest(total, among)) is not None:
             return cheaper, cheaper.why
         self.engines.append(engine := self._light())
@@ -189,6 +189,8 @@ class Chooser:
             discount = _WARM if is_warm else 1.0
             if (total := engine.price(most * discount).total / discount) < most:
                 most, best = total, engine
+            if engine is self.interior and engine.known is not None and engine.fits:
+                self.factored.floor = prices.factored_floor_beside(self.plain, engine.problem)
         return best
 
     def _has_direct_steps(self) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.fields import Gradient
-from ...operators.functions import Eigenvalues, Function, Monotone, Separable, SymmetricMatrices, Tilted
+from ...operators.functions import Eigenvalues, Function, Grouped, Monotone, Separable, SymmetricMatrices, Tilted
 from ...operators.functions.base import Wrapper
 from ...operators.functions.calculus import unmoved
 from ...operators.functions.spectral import MatrixFunction
@@ -21,6 +21,7 @@ from ...operators.systems.least_squares import USUAL
 from ...operators.systems.prices import BLOCKED, CALL
 from ..methods.douglas_rachford.douglas_rachford import is_pair
 from ..methods.douglas_rachford.graph import graph_of
+from ..methods.gradient.image_sweep import ImageSweep
 from ..methods.gradient.restricted import is_worth_restricting
 from ..methods.gradient.working_set import is_sparse
 from ..methods.newton.barrier import USE
@@ -53,14 +54,20 @@ _LONG_ROW = 8
 """A row with fewer entries is likely to be a difference."""
 _WORKING_SHARE = 0.25
 """Where the solution is sparse, an iteration reads this share of the columns."""
+_SWEEP = 12
+"""The work on a pixel in a step of denoising that is one pass."""
 _WRITING = 20
 """The work on each entry of a map that is written out."""
 _MATRIX_STEP = 2
 """A Newton step on a matrix takes at least this many times its projection."""
 _COLD = 1.6
 """A step with factors goes through more memory than the cache holds, and takes this many times its counted work."""
+_LIKE = 0.85
+"""A splitting's system has no ties, but it takes at least about this share of a Newton step's."""
 _PREPARING, _READING = 500 * CALL, 6
 """Newton steps take the first before they start, and each goes through the maps the second number of times."""
+_ENTRY, _CONE_ENTRY = 300, 500
+"""They take the first for each unknown and row, and the second more for one in a norm or a cone."""
 _POLYHEDRAL, _CONIC, _FEW_CONES = 6, 2, 10
 """Splitting takes so many times as long with no curve, or none but many norms and cones, for its last digits."""
 
@@ -91,6 +98,8 @@ def forward(problem: Inclusion, most: float = np.inf) -> Price:
     if is_gradient and isinstance(F, Gradient) and is_worth_restricting(F.K) and is_sparse(problem.B):
         products *= _WORKING_SHARE
     steps = _GRADIENT_STEPS if is_gradient else _FORWARD_STEPS * _hardness(problem)
+    if not F and problem.B.strong > 0 and ImageSweep.takes(problem):
+        return Price(0.0, 5 * CALL + _SWEEP * problem.size, steps)
     return Price(0.0, 15 * CALL + products + _proximal(problem, 10), steps if F or problem.C else _PROXIMAL_STEPS)
 
 
@@ -103,6 +112,18 @@ def coordinate(problem: Inclusion, most: float = np.inf) -> Price:
 
 def factored_floor(problem: Inclusion) -> Price:
     return Price(0.0, 35 * CALL + _proximal(problem, 60), _FACTORED_STEPS)
+
+
+def factored_floor_beside(plain: Inclusion, newton: Inclusion) -> Price:
+    """Once Newton steps are priced: splitting would solve a system like theirs, unless it merges more of the model."""
+    floor, steps = factored_floor(plain), prepared(newton)
+    if (plan := steps.best) is None or map_entries(newton) > map_entries(plain):
+        return floor
+    assert steps.program is not None
+    if steps.program.matrices:
+        return floor
+    setup, each = _LIKE * USUAL.factorizations * plan.factor, _LIKE * _COLD * (floor.each + plan.solve)
+    return Price(setup, each, floor.iterations * _hardness(plain))
 
 
 def factored(problem: Inclusion, most: float) -> Price:
@@ -149,6 +170,12 @@ def _least_entries(problem: Inclusion) -> float:
     return sum(min(M.entries, M.cost) for M in problem.maps)
 
 
+def _gram_work(problem: Inclusion) -> float:
+    """A wide, full matrix enters each step through the products of its rows, or fills the whole system."""
+    full = (M.shape for M in problem.maps if M.cost >= M.entries == M.shape[0] * M.shape[1])
+    return sum(BLOCKED * n * min(m * m, n * n / 2) / 2 for m, n in full if m < n)
+
+
 def _newton_steps(problem: Inclusion) -> float:
     """Squares under equalities take only the start and one step."""
     functions = (block.operator for block in (*problem.B, *problem.C))
@@ -157,11 +184,14 @@ def _newton_steps(problem: Inclusion) -> float:
 
 
 def interior_floor(problem: Inclusion) -> Price:
-    each = 100 * CALL + 200 * (problem.size + problem.C.size) + _READING * _least_entries(problem)
+    each = 100 * CALL + _ENTRY * (problem.size + problem.C.size) + _READING * _least_entries(problem)
+    each += _COLD * _gram_work(problem)
     for block in (*problem.B, *problem.C):
         if isinstance(f := _unwrapped(block.operator), MatrixFunction):
             order = min(f.width, problem.size, _busy_entries(problem) if isinstance(f, Eigenvalues) else np.inf) / 2
             each += _MATRIX_STEP * f.cost + BLOCKED * order**3 / 6
+        elif isinstance(f, Grouped):
+            each += _CONE_ENTRY * f.size
     return Price(_PREPARING, each, _newton_steps(problem))
 
 

@@ -18,8 +18,9 @@ from ...backends.methods.registry import registered
 from ...operators.errors import ConvergenceWarning, MethodError
 from ...operators.form import Form
 from ...operators.inclusion import Candidate
-from ...runtime.blas import single_threaded
+from ...runtime.blas import single_threaded, threaded
 from ...runtime.clock import Clock, OutOfTime
+from ...runtime.memory import reuse_pages
 from ..reports.progress import Printer, Progress
 from ..reports.quiet import is_quiet
 from ..reports.result import CLAIMS, Result, advice, solved
@@ -113,8 +114,9 @@ class Run:
         self.attempts, past = [], Past(bool(self.memory), self.memory.pop("auto", {}).get("method"))
         self._better, self._runaways, self._probed, change = None, [], False, ""
         self._is_named = backend is not None
+        reuse_pages()
         try:
-            with self.clock.running():
+            with self.clock.running(), single_threaded():
                 while (status := self._stages(source, backend, past, change)) == "reframed" and self._better:
                     (source, change), self._better = self._better, None
                     past = Past(proven=last if (last := self.attempts[-1].method).form.conic else None)
@@ -122,6 +124,7 @@ class Run:
         except OutOfTime:
             return "time_limit"
         finally:
+            self.driver.watch = None  # it holds this run, and so the whole model
             if self.printer:
                 self.printer.drop_bar()
         if backend is None and status == "optimal" and not change and (past.proven or len(self.attempts) > 1):
@@ -212,7 +215,7 @@ class Run:
 
         counsel = Counsel(stage.give_up, source.witness(form), reframe)
         memory = {} if method.plain else self.memory.setdefault(method.name, {})
-        with nullcontext() if is_heavy(problem) else single_threaded():
+        with threaded() if is_heavy(problem) else nullcontext():
             self.driver.run(method, problem, Start(*source.start(form), memory), outcome, counsel)
         if outcome.status == "optimal" and outcome.evidence == ZERO and self._runaways:
             outcome.status = "numerical_error"  # beside a point that has run away, any value looks like zero

@@ -62,7 +62,4 @@ class Graph:
 
 def graph_of(problem: Inclusion, weighted: bool = True) -> Graph:
     """It is made once, since choosing a method already needs the cost of its factorization."""
-    key = f"graph {weighted}"
-    if key not in problem.notes:
-        problem.notes[key] = Graph(problem, weighted)
-    return problem.notes[key]
+    return problem.noted(f"graph {weighted}", lambda twin: Graph(twin, weighted))

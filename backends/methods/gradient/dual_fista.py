@@ -14,10 +14,12 @@ from ....operators.inclusion import Candidate, Inclusion
 from ...control.backend import Backend, Offer, Start
 from ..registry import register
 from .dual_point import DualPoint
+from .image_sweep import ImageSweep
 from .momentum import next_momentum
 
 _RESTART_EVERY = 8
 """The test for a restart costs a pass, and one that comes a few steps late loses little."""
+_EVALUATIONS = "A", "AT", "B", "C"
 
 
 @dataclass(slots=True)
@@ -47,6 +49,23 @@ def _candidate(problem: Inclusion, sigma: float, state: State) -> Candidate:
     return Candidate(state.y.inverse_of_B(u), u, (state.w - state.s) / sigma, state.s)
 
 
+def _swept(problem: Inclusion, sigma: float, start: Start) -> Iterator[Offer]:
+    """The same steps on an image."""
+    sweep, theta, beta = ImageSweep(problem, start.s), 1.0, 0.0
+
+    def candidate(beta: float) -> Candidate:
+        y, s = sweep.last_step(beta)
+        point = DualPoint(problem.B, problem.A, y)
+        w = point.ascent(sigma, point.minimiser(), out=y)
+        return _candidate(problem, sigma, State(s, w, s, point, theta))
+
+    while True:
+        has_overshot = sweep.step(sigma, beta)
+        start.counts.update(_EVALUATIONS)
+        yield partial(candidate, beta)
+        theta, beta = next_momentum(1.0 if has_overshot else theta)
+
+
 @register
 @dataclass(frozen=True, kw_only=True)
 class DualFISTA(Backend):
@@ -68,6 +87,8 @@ class DualFISTA(Backend):
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
         sigma, rows = problem.B.strong / (problem.A.norm or 1.0) ** 2, problem.C.size
+        if not self.plain and ImageSweep.takes(problem):
+            yield from _swept(problem, sigma, start)
         state = State(start.s.copy(), np.empty(rows), np.empty(rows), DualPoint(problem.B, problem.A, start.s), 1.0)
         for k in count(1):
             state = step(problem, sigma, state, may_restart=not self.plain and k % _RESTART_EVERY == 0)

@@ -53,6 +53,11 @@ class Preparation:
         program = Program(self.problem, A, mirrors)
         return program if _BYTES_PER_TIE_ENTRY * program.tie_entries <= memory_budget() else None
 
+    @property
+    def best(self) -> Plan | None:
+        """The plan that has been found, if no longer search could find a cheaper one."""
+        return self._found if self._searched == np.inf else None
+
     def plan(self, most_work: float = np.inf) -> Plan | None:
         """The cheapest one, if a usual solve takes at most about this much work."""
         if self._searched < most_work and self.program and USE.factorizations * self.program.work <= most_work:
@@ -64,9 +69,7 @@ class Preparation:
 
 def prepared(problem: Inclusion) -> Preparation:
     """It is made once, since choosing a method already needs the cost of a step."""
-    if "barrier" not in problem.notes:
-        problem.notes["barrier"] = Preparation(problem)
-    return problem.notes["barrier"]
+    return problem.noted("barrier", Preparation)
 
 
 @register

@@ -160,9 +160,7 @@ def _slackness(multipliers: Array, values: Array, lower: Array, upper: Array) ->
 
 def translation_of(problem: Inclusion) -> Translation:
     """It is made once, since choosing a method already needs the cost of a step."""
-    if "cone program" not in problem.notes:
-        problem.notes["cone program"] = Translation(problem)
-    return problem.notes["cone program"]
+    return problem.noted("cone program", Translation)
 
 
 @dataclass(frozen=True, kw_only=True)
