@@ -15,6 +15,7 @@ from ...operators.fields import Gradient
 from ...operators.functions import Eigenvalues, Function, Grouped, Monotone, Separable, SymmetricMatrices, Tilted
 from ...operators.functions.base import Wrapper
 from ...operators.functions.calculus import unmoved
+from ...operators.functions.norms import Ball1, Polyhedral
 from ...operators.functions.spectral import MatrixFunction
 from ...operators.inclusion import Inclusion, fits_written, map_entries
 from ...operators.systems.least_squares import USUAL
@@ -81,7 +82,7 @@ def _hardness(problem: Inclusion) -> float:
     is_bent = any(f.strong > 0 or (isinstance(f, Separable) and (f.phi or f.has_square)) for f in functions)
     if is_bent or (problem.F and problem.F.curvature().any()):
         return 1
-    cones = sum(f.size // f.width for f in functions if not isinstance(f, Separable))
+    cones = sum(f.size // f.width for f in functions if not isinstance(f, Separable | Polyhedral | Ball1))
     return _POLYHEDRAL if not cones else _CONIC if cones > _FEW_CONES else 1
 
 

@@ -22,6 +22,7 @@ _EAGER = 20
 """After a failure the search may take this many times its work."""
 _TALL = 3
 """With fewer rows for each column than this, a small sine may be chance."""
+_HELD = 2
 
 
 class Basis(NamedTuple):
@@ -52,7 +53,10 @@ def whitened(rows: Rows, own: int, work: float, eager: bool) -> Basis | None:
     if columns.size < 2 or (not eager and m < _TALL * columns.size):
         return None
     # A later column keeps its own unknown, so those with a bound or a penalty of their own come last.
-    columns = columns[np.argsort(_restricted(rows)[columns], kind="stable")]
+    restricted = _restricted(rows)[columns]
+    if not eager and restricted.min() == _HELD:  # their bounds would become dense rows, and they set the columns apart
+        return None
+    columns = columns[np.argsort(restricted, kind="stable")]
     A = M[:, columns].toarray()
     A = A[np.count_nonzero(A, axis=1) > 1]
     if not A.size:
@@ -98,9 +102,9 @@ def _basis(columns: Indices, A: Array, scale: Array, nearly: float) -> Basis | N
 
 
 def _restricted(rows: Rows) -> Array:
-    """For each unknown, 2 if a kink or a bound acts on it alone, 1 if another function does, and else 0."""
+    """For each unknown, `_HELD` if a kink or a bound acts on it alone, 1 if another function does, and else 0."""
     found = np.zeros(rows.size)
     for term in rows.model.terms:
         affine, f = term.affine, term.function
-        np.maximum.at(found, affine.cols[alone(affine)], 1 if isinstance(f, Separable) and f.smooth else 2)
+        np.maximum.at(found, affine.cols[alone(affine)], 1 if isinstance(f, Separable) and f.smooth else _HELD)
     return found

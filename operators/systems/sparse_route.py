@@ -42,9 +42,13 @@ def _pattern(system: Saddle) -> _Pattern:
 
 
 def _stages(system: Saddle) -> Indices:
-    """A tie with a minus sign has a positive pivot only after its support, or after everything."""
+    """A tie with a minus sign has a positive pivot only after its support, or after everything.
+
+    Short ties come first, since an unknown that has no weight but theirs would be a tiny pivot before them.
+    """
     ties, (m, n) = system.ties, system.R.shape
     stages = np.zeros(n + m + ties.signs.size, dtype=np.int32)
+    stages[n + m :][np.diff(ties.starts) <= _LONGEST_FIRST] = FIRST
     longest = np.diff(system.R.sparse.indptr)[ties.support].max(initial=0)
     if longest <= _LONGEST_FIRST or np.count_nonzero(ties.signs < 0) > _MOST_LAST:
         stages[n + ties.support] = FIRST

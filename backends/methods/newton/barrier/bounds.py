@@ -129,17 +129,13 @@ def _aim(
 def _follow(
     at: Indices, side: Array, t: Array, z: Array, dt: Array, dz: Array, gap: Array, aimed: Array, dy: Array
 ) -> tuple[float, float, float, float, float]:
+    primal = dual = dt_z = t_dz = dt_dz = 0.0
     for i in range(at.size):
-        dt[i] = side[i] * dy[at[i]]
-    dt_z = t_dz = dt_dz = 0.0
-    for i in range(at.size):
-        dz[i] = aimed[i] - z[i] / t[i] * dt[i]
-        dt[i] += gap[i]
-        dt_z, t_dz, dt_dz = dt_z + dt[i] * z[i], t_dz + t[i] * dz[i], dt_dz + dt[i] * dz[i]
-    primal = dual = 0.0
-    for i in range(at.size):  # a division is needed only where a record falls
-        if -dt[i] > primal * t[i]:
-            primal = -dt[i] / t[i]
-        if -dz[i] > dual * z[i]:
-            dual = -dz[i] / z[i]
+        slack, multiplier, moved = t[i], z[i], side[i] * dy[at[i]]
+        dt[i], dz[i] = rise, pull = moved + gap[i], aimed[i] - multiplier / slack * moved
+        dt_z, t_dz, dt_dz = dt_z + rise * multiplier, t_dz + slack * pull, dt_dz + rise * pull
+        if -rise > primal * slack:  # a division is needed only where a record falls
+            primal = -rise / slack
+        if -pull > dual * multiplier:
+            dual = -pull / multiplier
     return primal, dual, dt_z, t_dz, dt_dz

@@ -54,6 +54,8 @@ class Element(ABC):
     """How many products of a slack and a multiplier it holds."""
     is_linear = True
     """Whether its slope does not depend on its slacks, so that the two may take steps of different lengths."""
+    is_exact = True
+    """Whether a step changes its slope by just what the linear system foresaw."""
     work = 0.0
     """That of one iteration."""
     pattern: Ties | None = None

@@ -4,11 +4,11 @@ import numpy as np
 
 from .....operators.arrays import Array, Indices, Mask
 from .....operators.functions import Separable
-from .....operators.functions.scalar import AbsPower, Huber, PosPower
+from .....operators.functions.scalar import AbsPower, Exp, Huber, PosPower
 from .bounds import Bounds, Curve
 from .element import Element
 from .kinks import Kinks
-from .smooth import Curves
+from .smooth import Curves, Exponentials
 
 
 class Entries:
@@ -57,7 +57,9 @@ class Entries:
             above, below = (Curve(phi, weight * side, size) if side.any() else None for side in sides)
             self._others.append(Kinks(at, np.array([corner, zero, zero, zero]), (above, below)))
         else:
-            self._others.append(Curves(at, Curve(phi, weight, scale, f.shift)))
+            self._others.append(
+                (Exponentials if isinstance(phi, Exp) else Curves)(at, Curve(phi, weight, scale, f.shift))
+            )
         return None
 
     def equalities(self) -> tuple[Indices, Array]:

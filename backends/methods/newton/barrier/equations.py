@@ -69,6 +69,8 @@ class Equations:
         r[self.pinned] = 0.0
         errors = np.array([norm(r), norm(missing / units[self.equal])])
         self._most_gap = max(self._most_gap, gap)
+        if not program.is_exact and gap > np.sqrt(self.tol) * self._most_gap:
+            expected = np.inf  # the curves still cause more error than the solves
         is_due = self._tolerance is not None or (self.route.is_rough and gap < self.tol * self._most_gap)
         if is_due or np.any(errors > 2 * expected):
             noise = _NOISE * self.tol * np.array([np.hypot(norm(s[:n]), norm(s[n:] * units)), norm(y[:n])]) + 1e-300

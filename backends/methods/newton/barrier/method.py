@@ -39,7 +39,7 @@ def _direction(equations: Equations, at: Linearization, mu: float | None) -> tup
     elements, g = equations.program.elements, np.zeros(at.w.size)
     for element in elements:
         element.aim(g, mu or 0.0, mu is not None)
-    dy, change = equations.solve(at.remainder, g, at.missing, is_final=mu is not None or not at.gap)
+    dy, change = equations.solve(at.remainder, g, at.missing, is_final=mu is not None or not equations.program.degree)
     return dy, change, Reach.of_all([element.follow(dy) for element in elements])
 
 
@@ -48,7 +48,7 @@ def _step(equations: Equations, at: Linearization, y: Array, multipliers: Array)
     program, n = equations.program, equations.program.n
     equations.factor(at.w, [element.ties() for element in program.elements])
     dy, change, reach = _direction(equations, at, None)
-    if at.gap:
+    if program.degree and at.gap:
         share = np.clip(1 + reach.change(*reach.lengths(1.0, program.is_curved)) / at.gap, 0.0, 1.0)
         dy, change, reach = _direction(equations, at, share**3 * at.gap / program.degree)
     primal, dual = reach.lengths(_TO_BOUNDARY, program.is_curved)

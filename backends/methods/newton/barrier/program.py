@@ -107,6 +107,7 @@ class Program:
         self.tied = np.concatenate([np.arange(0), *stiff])
         """The rows of R whose ties may far outweigh their own weights."""
         self.degree = sum(element.degree for element in self.elements)
+        self.is_exact = all(element.is_exact for element in self.elements)
         self.is_curved = self.P is not None or bool(self.q.any()) or not all(e.is_linear for e in self.elements)
 
     def _add_rows(self, entries: Entries, A: Written) -> list[Element]:
@@ -129,7 +130,7 @@ class Program:
                 groups.append(_grouped(f, own))
         matrices = self._matrices(cones, groups) if cones else []
         self.matrices = [(*place, cone) for place, cone in zip(places, matrices, strict=True)]
-        return [*groups, *matrices]
+        return [*groups, *sorted(matrices, key=lambda cone: isinstance(cone, WholeMatrix))]  # the system's order
 
     def _matrices(self, cones: list[Cone], others: list[Element]) -> list[Semidefinite]:
         busy = [element.pattern.columns for element in others if element.pattern is not None]

@@ -5,7 +5,7 @@ import numpy as np
 from .....operators.arrays import Array, Indices
 from .....operators.functions import LogSumExp
 from .....operators.systems.prices import CALL
-from .....operators.vectors import as_slice
+from .....operators.vectors import as_slice, dot
 from .bounds import Curve
 from .element import Element, Reach, Scales
 from .groups import Groups
@@ -17,7 +17,7 @@ _SHORT_OF_SINGULAR = 1 - 1e-9
 class Curves(Element):
     """A curve of single entries."""
 
-    is_linear = False
+    is_linear = is_exact = False
 
     def __init__(self, at: Indices, curve: Curve) -> None:
         self.key, self.curve, self.work = as_slice(at), curve, 30 * CALL + 250.0 * at.size
@@ -44,10 +44,41 @@ class Curves(Element):
         return self.curve.excess(self.y, step * self.dy)
 
 
-class Softmax(Element):
-    """Log-sum-exp, whose Hessian is diag(p) - p pᵀ for the shares p."""
+class Exponentials(Element):
+    """The exponential of single entries. Its slope is read from a tangent, whose `touch` follows the point."""
 
-    is_linear = False
+    is_linear = is_exact = False
+
+    def __init__(self, at: Indices, curve: Curve) -> None:
+        self.key, self.curve, self.work = as_slice(at), curve, 20 * CALL + 150.0 * at.size
+
+    anchor = Curves.anchor
+
+    def begin(self, y: Array, s: Array, scales: Scales) -> None:
+        self.touch = np.zeros(self.curve.scale.size)
+
+    def linearize(self, y: Array, s: Array, w: Array) -> float:
+        curve = self.curve
+        inner = curve.scale * y[self.key] + curve.shift
+        self.touch += _followed(inner - self.touch)
+        lag, slope = inner - self.touch, curve.outer * np.exp(self.touch)
+        s[self.key] += slope * (1 + lag)
+        w[self.key] += slope * curve.scale
+        return dot(slope / curve.scale, lag)
+
+    def follow(self, dy: Array) -> Reach:
+        return Reach()
+
+
+def _followed(rise: Array) -> Array:
+    """How far a tangent moves: all the way down, but up only so far that its slope stays near the one it foretold."""
+    return np.minimum(rise, 1 + np.log(np.maximum(rise, 1.0)))
+
+
+class Softmax(Element):
+    """Log-sum-exp, whose Hessian is diag(p) - p pᵀ for the shares p. They are read from a tangent too."""
+
+    is_linear = is_exact = False
 
     def __init__(self, f: LogSumExp, groups: Groups) -> None:
         self.groups, self.weight, self.stretch = groups, f.numbers, f.stretch
@@ -59,29 +90,29 @@ class Softmax(Element):
         groups.add(force, self.weight * self.stretch / groups.width)
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
-        """It holds nothing."""
+        self.touch = np.zeros((self.groups.width, self.groups.count)) + self.stretch * self.groups.shift
+        self.p = self._shares(self.touch)
 
     @staticmethod
     def _shares(V: Array) -> Array:
         p = np.exp(V - V.max(axis=0))
         return p / p.sum(axis=0)
 
+    def _centred(self, V: Array) -> Array:
+        return V - (self.p * V).sum(axis=0)
+
     def linearize(self, y: Array, s: Array, w: Array) -> float:
         groups = self.groups
-        self.V = self.stretch * groups.take(y, True)
-        self.p = self._shares(self.V)
-        groups.give(s, 1.0, self.weight * self.stretch * self.p)
+        V = self.stretch * groups.take(y, True)
+        self.touch += _followed(self._centred(V - self.touch))
+        self.p = self._shares(self.touch)
+        lag = self._centred(V - self.touch)
+        groups.give(s, 1.0, self.weight * self.stretch * self.p * (1 + lag))
         groups.add(w, self.weight * self.stretch**2 * self.p)
-        return 0.0
+        return float(self.weight @ (self.p * np.abs(lag)).sum(axis=0))
 
     def ties(self) -> Array:
         return self.groups.ties(np.sqrt(_SHORT_OF_SINGULAR * self.weight) * self.stretch * self.p)
 
     def follow(self, dy: Array) -> Reach:
-        self.dV = self.stretch * self.groups.take(dy, False)
         return Reach()
-
-    def excess(self, step: float) -> float:
-        dV, p = step * self.dV, self.p
-        modelled = p * (1 + dV - (p * dV).sum(axis=0))
-        return float(self.weight @ ((self._shares(self.V + dV) - modelled) * dV).sum(axis=0))
