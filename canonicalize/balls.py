@@ -10,18 +10,20 @@ from ..modeling.expression import Expression
 from ..modeling.nodes import Linear
 from ..modeling.tree import Evaluator
 from ..operators.arrays import Array
+from ..operators.functions.separable import nonzero
+from .affine import flat
 
 
 def as_ball(node: Expression, values: Evaluator) -> tuple[Constraint, Callable[[Array], Array]] | None:
     """node ≤ 0 as a ball, if it is a multiple of a norm plus a constant."""
     factor: Array | float = 1.0
     level = np.zeros(node.size)
-    while not (np.all(factor > 0) and np.all(level >= 0) and (found := node.sublevel(level, values))):
+    while nonzero(factor <= 0) or level.min(initial=0.0) < 0 or not (found := node.sublevel(level, values)):
         if isinstance(node, Add) and node.args[0].constant != node.args[1].constant:
             k = int(node.args[0].constant)
-            level = level - node.signs[1 - k] * np.broadcast_to(values(node.args[1 - k]), node.shape).ravel()
+            level = level - node.signs[1 - k] * flat(values(node.args[1 - k]), node.shape)
             inner, node = float(node.signs[k]), node.args[k]
-        elif isinstance(node, Linear) and (step := node.factor(values)) is not None and np.all(step):
+        elif isinstance(node, Linear) and (step := node.factor(values)) is not None and not nonzero(step == 0):
             inner, node = step, node.operand  # type: ignore[assignment]
         else:
             return None

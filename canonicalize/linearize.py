@@ -16,7 +16,7 @@ from ..modeling.tree import Evaluator
 from ..operators.arrays import Indices, Numbers
 from ..operators.linear import Adjoint, Batched, Dense, Diagonal, LinearMap, Selection, Sparse
 from ..operators.vectors import counting
-from .affine import Affine, combination, concatenation
+from .affine import Affine, combination, concatenation, flat
 from .columns import Columns
 
 Step = tuple[Sequence[Expression], Callable[[list[Affine]], Affine]]
@@ -132,8 +132,7 @@ class Linearizer:
         while pending:
             factor, node, shape = pending.pop()
             if node.constant and self._is_known(node):
-                value = self.values(node)
-                offset = offset + factor * (value.item() if value.size == 1 else np.broadcast_to(value, shape).ravel())
+                offset = offset + factor * flat(self.values(node), shape)
             elif node.constant and node.shape != (shape or node.shape):
                 pending.append((factor, spread(node, shape), shape))
             elif root.size == 1 and (entries := self._scalar_entries(node, factor)):
@@ -194,7 +193,7 @@ class Linearizer:
             vals = (matrix * affine.vals if affine.plain else matrix[:, affine.rows] * affine.vals).ravel()
             if m == 1:
                 return Affine(1, np.zeros(vals.size, dtype=int), affine.cols, vals, offset)
-            return Affine(m, np.repeat(counting(m), n), np.tile(affine.cols, m), vals, offset)
+            return Affine(m, counting(m).repeat(n), affine.cols[None].repeat(m, 0).ravel(), vals, offset)
         if affine.plain:
             entries = Affine.of_matrix(matrix, counting(n))
             rows = None if entries.plain else entries.rows

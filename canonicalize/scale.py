@@ -19,7 +19,7 @@ _EVEN = 4.0
 """Squared factors within this ratio of each other are not worth a pass over the vector."""
 _WIDE = 1e4
 """Squares that differ by this ratio are a sign of mixed units."""
-_EXPLICIT = 2e6
+_EXPLICIT, _SAMPLED_ROWS = 2e6, 200
 
 
 def scale(assignment: Assignment, form: Form) -> Assignment:
@@ -106,7 +106,10 @@ def _logarithmic(A: LinearMap, curvature: Array) -> Array:
         is_bent_evenly and _is_narrow(_filled(A.squares_adjoint(1 / _filled(A.squares(even)))))
     ):
         return even
-    entries = sp.coo_array(A.matrix())
+    matrix = A.matrix()
+    if isinstance(matrix, np.ndarray) and matrix.all():  # then a few rows show the units of all columns
+        matrix = matrix[:: 1 + len(matrix) // _SAMPLED_ROWS]
+    entries = sp.coo_array(matrix)
     entries.eliminate_zeros()
     if is_bent_evenly and _is_narrow(entries.data**2):  # it is the columns' lengths that differ, and not their units
         return even

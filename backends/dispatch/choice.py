@@ -44,6 +44,8 @@ _HOPEFUL = 2.0
 """A price may be this far off, so a method is tried if the time left covers that part of it."""
 _WORTH_PRICING = 2.0
 """A method is priced only if it could save this many times the work of pricing it."""
+_WORTH_PROBING = 3.0
+"""The conditioning is looked at only if Newton steps may cost less than this many times the usual gradient steps."""
 _REGULARISER = 1e2
 """A square whose slopes are smaller than the others' by this factor is only a slight regulariser."""
 _LIFTED = "the steps on the model itself made no more progress, so it is now lifted"
@@ -135,6 +137,8 @@ class Chooser:
                 return engine, "the previous solve had to change to it"
         light = prices.forward(self.plain)
         total = light.total / (_WARM if self.past.is_warm else 1.0)
+        if not self.past.is_warm and self.interior.floor.total < _WORTH_PROBING * total:
+            total *= prices.conditioning(self.plain)
         among = ([self.factored] if self.plain.F else []) if self.is_game else self.untried
         if (cheaper := self._cheapest(total, among)) is not None:
             return cheaper, cheaper.why

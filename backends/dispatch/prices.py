@@ -20,6 +20,7 @@ from ...operators.functions.spectral import MatrixFunction
 from ...operators.inclusion import Inclusion, fits_written, map_entries
 from ...operators.systems.least_squares import USUAL
 from ...operators.systems.prices import BLOCKED, CALL
+from ...operators.vectors import norm, probe
 from ..methods.douglas_rachford.douglas_rachford import is_pair
 from ..methods.douglas_rachford.graph import graph_of
 from ..methods.gradient.image_sweep import ImageSweep
@@ -49,6 +50,8 @@ Pricing = Callable[[Inclusion, float], Price]
 _GRADIENT_STEPS, _FORWARD_STEPS, _COORDINATE_PASSES = 150, 1500, 100
 _FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 250, 100, 20
 """The usual numbers of iterations."""
+_POWER_STEPS, _USUAL_SPREAD, _STEEP = 2, 4.0, 2
+"""The second is that of a random matrix. A gradient that has no Lipschitz constant costs the third times as many."""
 _PROXIMAL_STEPS = 2
 """Those of a model that is one prox."""
 _LONG_ROW = 8
@@ -102,6 +105,21 @@ def forward(problem: Inclusion, most: float = np.inf) -> Price:
     if not F and problem.B.strong > 0 and ImageSweep.takes(problem):
         return Price(0.0, 5 * CALL + _SWEEP * problem.size, steps)
     return Price(0.0, 15 * CALL + products + _proximal(problem, 10), steps if F or problem.C else _PROXIMAL_STEPS)
+
+
+def conditioning(problem: Inclusion) -> float:
+    """How many times their usual number a gradient method's steps will be, from a few products with F's map.
+
+    They grow as the root of the largest eigenvalue over the mean one, once the columns are scaled.
+    """
+    if problem.C or not (isinstance(F := problem.F, Gradient) and problem.is_optimization and F.K.shape[0]):
+        return 1.0
+    K, squares = F.K, F.K.squares_adjoint(np.ones(F.K.shape[0]))
+    scale, v, top = np.where(squares > 0, squares, np.inf) ** -0.5, 1 + probe(squares.size), 0.0
+    for _ in range(_POWER_STEPS):
+        top = norm(v := scale * (K.T @ (K @ (scale * v / (norm(v) or 1.0)))))
+    spread = top * min(K.shape[0] / max(np.count_nonzero(squares), 1), 1.0)
+    return max(spread / _USUAL_SPREAD, 1.0) ** 0.5 * (1 if np.isfinite(F.h.lipschitz) else _STEEP)
 
 
 def coordinate(problem: Inclusion, most: float = np.inf) -> Price:

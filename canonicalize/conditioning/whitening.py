@@ -22,6 +22,8 @@ _EAGER = 20
 """After a failure the search may take this many times its work."""
 _TALL = 3
 """With fewer rows for each column than this, a small sine may be chance."""
+_WORK_PER_ENTRY = 1000
+"""That of writing the columns out and evening them."""
 _HELD = 2
 
 
@@ -41,7 +43,7 @@ class Basis(NamedTuple):
 
 def whitened(rows: Rows, own: int, work: float, eager: bool) -> Basis | None:
     """A better basis for the fullest of the first `own` columns, as many as `work` pays for; None if none is needed."""
-    if not 0 < rows.map.entries <= _LARGEST or (not eager and rows.map.entries > work / 100):
+    if not 0 < rows.map.entries <= _LARGEST or (not eager and rows.map.entries > work / _WORK_PER_ENTRY):
         return None
     whole = sp.csr_array(rows.map.matrix(), copy=True)
     whole.eliminate_zeros()
