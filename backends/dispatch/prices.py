@@ -118,7 +118,7 @@ def conditioning(problem: Inclusion) -> float:
     scale, v, top = np.where(squares > 0, squares, np.inf) ** -0.5, 1 + probe(squares.size), 0.0
     for _ in range(_POWER_STEPS):
         top = norm(v := scale * (K.T @ (K @ (scale * v / (norm(v) or 1.0)))))
-    spread = top * min(K.shape[0] / max(np.count_nonzero(squares), 1), 1.0)
+    spread = top * min(K.shape[0] / max(int(np.count_nonzero(squares)), 1), 1.0)
     return max(spread / _USUAL_SPREAD, 1.0) ** 0.5 * (1 if np.isfinite(F.h.lipschitz) else _STEEP)
 
 

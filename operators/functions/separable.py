@@ -314,8 +314,8 @@ class Separable(Function):
         middle = _NONE
         if self.phi is not None:
             bend, middle = np.fmin(self.second(v), np.inf), self.each(-self.shift / self.scale)
-        rows = (usual(row, float) for row in (v, s - self.gradient(v), bend, middle, near))
-        return entrywise.stiffness(self._broadcast, *rows, allowance)
+        v, spare, bend, middle, near = (usual(row, float) for row in (v, s - self.gradient(v), bend, middle, near))
+        return entrywise.stiffness(self._broadcast, v, spare, bend, middle, near, allowance)
 
     def conjugate(self, y: Array) -> float:
         if self.phi is None:

@@ -1,11 +1,13 @@
 """Limits, interruptions, threads, copies and solving again."""
 
 import copy
+import gc
 import os
 import pickle
 import shutil
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -183,3 +185,17 @@ def test_an_install_works_where_no_kernel_cache_can_be_written(tmp_path):
     )
     assert output.stdout.split() == [str(package / "__init__.py"), "4.0"]
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("method", ["auto", "douglas_rachford", "interior_point"])
+def test_a_solved_problem_is_freed_without_the_collector(method):
+    x = rv.Variable(40)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(A @ x - b) + rv.norm1(x)), [A[:3] @ x <= 0])
+    gc.disable()
+    try:
+        problem.solve(method=method)
+        inclusion = weakref.ref(problem.canonicalize(method))
+        del problem, x
+        assert inclusion() is None
+    finally:
+        gc.enable()

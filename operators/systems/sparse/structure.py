@@ -34,10 +34,10 @@ class Structure:
 
         self.position = position = np.empty(size, dtype=np.uint32)
         position[analysis.order] = np.arange(size)
-        self.places = np.empty(rows.size, dtype=np.uint32 if self.columns[-1] < 2**32 else np.uint64)
+        self.places: Indices = np.empty(rows.size, dtype=np.uint32 if self.columns[-1] < 2**32 else np.uint64)
         _locate(*layout, self.columns, position[rows], position[columns], self.places)
 
-        is_panel = ~is_short.py_func(widths, below)
+        is_panel = ~is_short.py_func(widths, below)  # type: ignore[attr-defined]
         self.stretches = np.flatnonzero(np.concatenate([[True], is_panel]) | np.concatenate([is_panel, [True]]))
         spent = np.cumsum(analysis.works)[self.stretches[1:] - 1]
         cuts = np.searchsorted(spent, np.arange(PIECE, spent[-1] if size else 0.0, PIECE))

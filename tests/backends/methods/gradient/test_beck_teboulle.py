@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import resolvent as rv
 from resolvent.backends.methods.gradient.dual_fista import DualFISTA
+from resolvent.backends.methods.gradient.image_sweep import ImageSweep
 
 
 def fista(forward_backward, x, count, restart_every=None):
@@ -41,3 +42,21 @@ def test_dual_fista_is_fista_on_the_dual(data, plain):
     never, restarted = (np.array(list(fista(ascent, np.zeros(5), 40, every))) for every in (None, 8))
     assert np.abs(never - restarted).max() > 1e-6
     assert_allclose(found, never if plain else restarted, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("shape", [(9, 14), (2, 5)])
+def test_the_sweep_over_an_image_is_fista_on_the_dual(shape):
+    rng, X = np.random.default_rng(0), rv.Variable(shape)
+    noisy = rng.random(shape)
+    problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(X - noisy) + 0.2 * rv.tv(X)), [X >= 0.3, X <= 0.8])
+    inclusion = problem.canonicalize(DualFISTA(plain=True))
+    assert ImageSweep.takes(inclusion)
+    A, rows = inclusion.A, inclusion.C.size
+
+    def ascent(s):
+        pairs = (s + A @ np.clip(noisy.ravel() - A.T @ s, 0.3, 0.8) / A.norm**2).reshape(-1, 2)
+        return (pairs / np.maximum(np.linalg.norm(pairs, axis=1, keepdims=True) / 0.2, 1)).ravel()
+
+    offers = DualFISTA().iterate(inclusion, rv.Start(np.zeros(noisy.size), np.zeros(rows)))
+    found = [offer().s.copy() for offer in islice(offers, 15)]
+    assert_allclose(found, list(fista(ascent, np.zeros(rows), 15, 1)), rtol=0, atol=1e-11)

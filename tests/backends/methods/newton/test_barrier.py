@@ -47,7 +47,26 @@ def looped_forms(m, rng):
     return m.Minimize(own + sum(m.quad_form(x[t] + x[t - 1], np.eye(3) + 1) for t in range(6))), [x <= 0.1]
 
 
+def two_kinds_of_matrices(m, rng, n=6):
+    A, P = rng.normal(size=(n, n)) / n, m.Variable((n, n), symmetric=True)
+    return m.Minimize(m.trace(P)), [P >> 0, A.T @ P @ A - P << -np.eye(n)]
+
+
+def counts(m, rng):
+    A, x = rng.normal(size=(60, 5)), m.Variable(5)
+    seen = rng.poisson(np.exp(A @ rng.normal(size=5) + 4))
+    return m.Minimize(m.sum(m.exp(A @ x + 1)) - seen @ (A @ x)), [x <= 1]
+
+
+def posynomials(m, rng):
+    x, powers = m.Variable(10), rng.normal(size=(6, 3, 10))
+    return m.Minimize(m.log_sum_exp(m.hstack([x, -x]))), [m.log_sum_exp(P @ x) <= 0.8 for P in powers]
+
+
 MODELS = {
+    "a matrix and its image": two_kinds_of_matrices,
+    "exponentials far from the start": counts,
+    "posynomials": posynomials,
     "kinks and bounds": lambda m, rng: fit(m, rng, m.norm1, lambda x: m.abs(x) <= 0.2),
     "Huber": lambda m, rng: fit(m, rng, lambda r: m.sum(m.huber(r, 0.5)), lambda x: m.sum(x) == 1),
     "powers": lambda m, rng: fit(m, rng, lambda r: m.sum(m.power(m.abs(r), 1.5))),
