@@ -160,6 +160,9 @@ class Function(Monotone):
     def constrained(self) -> Mask | bool:
         return self.domain() is not None
 
+    def verified(self, v: Array, s: Array) -> tuple[Array, float]:
+        return np.where(np.isfinite(slope := self.gradient(v)), slope, s) if self.smooth else s, 0.0
+
     def outside(self, v: Array, slack: Array) -> Mask | bool:
         domain = self.domain()
         return domain is not None and domain.is_indicator and not self.is_indicator and domain.outside(v, slack)

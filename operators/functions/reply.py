@@ -88,7 +88,8 @@ class Reply(Function):
         room, size = self.level - self.psi.value(y), dot(np.abs(z), np.abs(y)) + np.abs(z).mean() * abs(self.total)
         for _ in range(_MOST_TRIALS if below.any() else 0):
             low, high = (b, high) if room > 0 else (low, b)
-            slope = dot(ease, (below - dot(ease, below) / (ease.sum() or 1.0)) ** 2) / 2
+            top += dot(ease, below) / (ease.sum() or 1.0)  # a large b must not round away the weights that still move
+            slope = dot(ease, (below := z - top) ** 2) / 2
             guess = b + room / slope if slope > 0 else np.inf
             most = max(_GROWTH * low, 1 / _SETTLED * (room / size) ** 2) if high == np.inf else high
             b = guess if low < guess < most else most if high == np.inf else (low + high) / 2

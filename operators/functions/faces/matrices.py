@@ -20,7 +20,7 @@ _CLOSE = 1e-7
 """Between values that are relatively closer, a divided difference has fewer digits than the derivative at one."""
 
 
-class _Turn(LinearMap):
+class Turn(LinearMap):
     """X ↦ Uᵀ X V, for each matrix of a batch."""
 
     def __init__(self, U: Array, V: Array) -> None:
@@ -37,10 +37,10 @@ class _Turn(LinearMap):
         return out
 
     def squares(self, w: Array) -> Array:
-        return _Turn(self.U**2, self.V**2) @ w
+        return Turn(self.U**2, self.V**2) @ w
 
     def squares_adjoint(self, w: Array) -> Array:
-        return _Turn(self.U**2, self.V**2).T @ w
+        return Turn(self.U**2, self.V**2).T @ w
 
     def matrix(self) -> Matrix:
         blocks = [np.kron(U.T, V.T) for U, V in zip(self.U, self.V, strict=True)]
@@ -89,4 +89,4 @@ def settled_matrices(f: MatrixFunction, v: Array, steps: Array, settle: Settle) 
     on_diagonal = inner._replace(T=compose(inner.T, Selection(diagonal, v.size)), entries=diagonal[inner.entries])
     face = Face.joined(*faces, on_diagonal)
     p, s = ((U[..., :order] * part[:, None]) @ V[..., :order].mT for part in (spectra.p, spectra.s))
-    return (p + (X - X.mT) / 2 if is_symmetric else p).ravel(), s.ravel(), face._replace(T=compose(face.T, _Turn(U, V)))
+    return (p + (X - X.mT) / 2 if is_symmetric else p).ravel(), s.ravel(), face._replace(T=compose(face.T, Turn(U, V)))

@@ -8,11 +8,17 @@ from twin_models import reference
 
 from resolvent.operators import functions as F
 from resolvent.operators.functions import scalar
+from resolvent.operators.functions.reply import Reply
+
+
+def reply(level):
+    simplex = F.Budget(F.Separable(6, lower=0.0, upper=0.4), np.ones(6), np.array([0, 6]), np.ones(1), np.ones(1))
+    return Reply(simplex, F.Separable(6, q=2.0, centre=1 / 6), level)
 
 
 def test_every_kind_has_a_case(uncovered):
     functions = [case.function for case in CASES.values()]
-    assert uncovered(F.Monotone, [*functions, *OPERATORS.values()]) == []
+    assert uncovered(F.Monotone, [*functions, *OPERATORS.values(), reply(None)]) == []
     assert uncovered(scalar.Scalar, [getattr(f, "phi", None) for f in functions]) == []
 
 
@@ -132,3 +138,20 @@ def test_repeated_spectral_proxes_that_predict_their_rank(rank):
         np.testing.assert_allclose(
             nuclear.resolvent((U * (1 + values) @ V).ravel(), 1), (U * positive @ V).ravel(), atol=1e-10
         )
+
+
+@pytest.mark.parametrize("level", [None, 0.02, 5.0])
+def test_a_best_reply_has_the_best_weights_as_its_gradient(level):
+    f, y = reply(level), cp.Variable(6)
+    z, spread = points(f, 1)[0], cp.sum_squares(y - 1 / 6)
+    limits = [y >= 0, y <= 0.4, cp.sum(y) == 1] + ([] if level is None else [spread <= level])
+    reference(problem := cp.Problem(cp.Maximize(z @ y - (spread if level is None else 0)), limits))
+    assert f.value(z) == pytest.approx(problem.value, abs=1e-6)
+    np.testing.assert_allclose(f.gradient(z), y.value, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.function.smooth])
+def test_a_smooth_function_takes_no_method_at_its_word(name):
+    f = CASES[name].function
+    v = f.resolvent(points(f, 1)[0], 1.0)
+    np.testing.assert_allclose(f.verified(v, np.full(f.size, 7.0))[0], f.gradient(v), atol=1e-9)
