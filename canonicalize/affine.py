@@ -140,7 +140,9 @@ def _distinct(cols: Indices) -> tuple[Indices, Indices]:
 
 def flat(value: Array, shape: tuple[int, ...]) -> Numbers:
     """The value spread to a shape, row by row; or the one number that it is."""
-    return value.item() if value.size == 1 else (value if value.shape == shape else np.broadcast_to(value, shape)).ravel()
+    if value.size == 1:
+        return value.item()
+    return (value if value.shape == shape else np.broadcast_to(value, shape)).ravel()
 
 
 def combination(size: int, factors: Sequence[float], parts: Sequence[Affine], offset: Numbers) -> Affine:

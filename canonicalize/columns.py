@@ -8,7 +8,6 @@ so that a function of a dense matrix or a convolution is still a short list of e
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..operators.arrays import Array, Indices
 from ..operators.functions import Function
@@ -151,7 +150,7 @@ def _explicit(affine: Affine, cols: Indices, width: int) -> LinearMap:
         return Dense(np.bincount(rows * width + cols, vals, m * width).astype(float, copy=False).reshape(m, width))
     if vals.size == 2 * m == 2 * (width - 1) and _is_difference(rows, cols, vals):
         return compose(Diagonal(m, float(vals[1]) if is_uniform(vals[1::2]) else vals[1::2].copy()), Difference(width))
-    return Sparse(sp.csr_array((vals, (rows, cols)), (m, width)))
+    return Sparse(affine.matrix(cols, width))
 
 
 def _is_difference(rows: Indices, cols: Indices, vals: Array) -> bool:

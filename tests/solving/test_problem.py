@@ -111,8 +111,8 @@ def test_engines_agree_with_cvxpy(cost, method, chosen):
 def test_auto_changes_engine_when_progress_stalls():
     rng = np.random.default_rng(0)
     U, V = np.linalg.qr(rng.standard_normal((60, 30)))[0], np.linalg.qr(rng.standard_normal((30, 30)))[0]
-    X, y, w = (U * np.logspace(0, -5, 30)) @ V, rng.standard_normal(60), rv.Variable(30)
-    problem = rv.Problem(rv.Minimize(rv.sum_squares(X @ w - y)), [w <= 1e7])
+    X, y, w = (U * np.r_[np.ones(25), np.logspace(-1, -5, 5)]) @ V, rng.standard_normal(60), rv.Variable(30)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(X @ w - y)), [rv.norm(w) <= 1e7])
     assert problem.solve() == pytest.approx(np.linalg.lstsq(X, y)[1][0], rel=1e-5)
     assert problem.result.stages[0][0] == "fista" != problem.result.method
     assert "Then: " in problem.explain()

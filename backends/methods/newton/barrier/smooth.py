@@ -55,16 +55,19 @@ class Exponentials(Element):
     anchor = Curves.anchor
 
     def begin(self, y: Array, s: Array, scales: Scales) -> None:
-        self.touch = np.zeros(self.curve.scale.size)
+        """The tangents start where they have the mean slope, wherever the point is."""
+        slopes = np.abs(s[self.key] / self.curve.outer)
+        self.touch, self.follows = np.full(slopes.size, np.log(slopes.mean() or 1.0)), False
 
     def linearize(self, y: Array, s: Array, w: Array) -> float:
         curve = self.curve
         inner = curve.scale * y[self.key] + curve.shift
-        self.touch += _followed(inner - self.touch)
+        self.touch += _followed(inner - self.touch) if self.follows else 0.0
+        self.follows = True
         lag, slope = inner - self.touch, curve.outer * np.exp(self.touch)
         s[self.key] += slope * (1 + lag)
         w[self.key] += slope * curve.scale
-        return dot(slope / curve.scale, lag)
+        return dot(slope / curve.scale, np.abs(lag))
 
     def follow(self, dy: Array) -> Reach:
         return Reach()

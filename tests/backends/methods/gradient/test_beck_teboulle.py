@@ -44,12 +44,12 @@ def test_dual_fista_is_fista_on_the_dual(data, plain):
     assert_allclose(found, never if plain else restarted, rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("shape", [(9, 14), (2, 5)])
+@pytest.mark.parametrize("shape", [(90, 140), (3, 5000)])
 def test_the_sweep_over_an_image_is_fista_on_the_dual(shape):
     rng, X = np.random.default_rng(0), rv.Variable(shape)
     noisy = rng.random(shape)
     problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(X - noisy) + 0.2 * rv.tv(X)), [X >= 0.3, X <= 0.8])
-    inclusion = problem.canonicalize(DualFISTA(plain=True))
+    inclusion = problem.canonicalize(DualFISTA())
     assert ImageSweep.takes(inclusion)
     A, rows = inclusion.A, inclusion.C.size
 

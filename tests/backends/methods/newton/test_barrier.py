@@ -54,7 +54,7 @@ def two_kinds_of_matrices(m, rng, n=6):
 
 def counts(m, rng):
     A, x = rng.normal(size=(60, 5)), m.Variable(5)
-    seen = rng.poisson(np.exp(A @ rng.normal(size=5) + 4))
+    seen = rng.poisson(np.exp(A @ rng.normal(size=5) / 2 + 4))
     return m.Minimize(m.sum(m.exp(A @ x + 1)) - seen @ (A @ x)), [x <= 1]
 
 
