@@ -57,7 +57,7 @@ def _budget(own: Own) -> tuple[float, float] | None:
     if len(own.rest) != 1 or not isinstance(ball := own.rest[0].function, Ball1) or ball.width != own.size:
         return None
     affine, box, total = own.rest[0].affine, own.pool.sum, float(ball.numbers[0])
-    is_bare = affine.plain and np.array_equal(affine.cols, counting(own.size)) and np.all(affine.vals == 1)
+    is_bare = affine.plain and np.array_equal(affine.cols, counting(own.size)) and bool(np.all(affine.vals == 1))
     is_even = np.all(box.lower == -box.upper) and is_uniform(caps := box.each(np.minimum(box.upper, total)))
     is_bare = is_bare and all(force.is_affine() for _, force in own.pulls)
     return (float(caps[0]), total) if is_bare and not np.any(affine.offset) and is_even and caps[0] > 0 else None
