@@ -179,4 +179,11 @@ class MatMul(Product):
         if hasattr(left, "matvec") or hasattr(right, "matvec"):
             operand = as_dense(right if self.args[0].constant else left)
             return (self.linear_map(Evaluator()) @ np.ravel(operand)).reshape(self.shape)
+        if self._is_own_product(left, right):
+            return self.linear_map(Evaluator()) @ right
         return left @ right
+
+    def _is_own_product(self, left: Any, right: Any) -> bool:
+        """Whether it is a constant's own matrix times a real vector, which a solve may just have computed."""
+        is_own = isinstance(self.coefficient, Constant) and left is self.coefficient.data and left.ndim == 2
+        return is_own and left.dtype == right.dtype == float and right.ndim == 1 and isinstance(left, np.ndarray)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..operators.arrays import Array, Matrix
-from ..operators.linear import LinearMap, as_map, complex_operator, dense
+from ..operators.linear import LinearMap, as_map, complex_operator, dense, unchanging_map
 from ..operators.systems.monotonicity import is_definite, is_semidefinite, negative_eigenvalue, rounding_allowance
 from ..runtime.caching import cached_property
 from . import differences, external, foreign
@@ -41,7 +41,7 @@ class Leaf(Expression):
     @cached_property
     def map(self) -> LinearMap:
         """The value as a matrix. It is kept, because it remembers its norm."""
-        return as_map(self.data)
+        return unchanging_map(self.data)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name not in ("map", "_given")}

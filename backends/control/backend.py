@@ -26,6 +26,16 @@ class Interim:
         return self.make()
 
 
+@dataclass(frozen=True)
+class Ripe:
+    """An offer that the method expects to pass. It is tested at once."""
+
+    make: Callable[[], Candidate]
+
+    def __call__(self) -> Candidate:
+        return self.make()
+
+
 @dataclass
 class Start:
     """Where a method starts: a primal point x, which need not be feasible, and a dual s for the rows of A."""

@@ -18,7 +18,7 @@ from ..claims.certificates import descent_ray, infeasibility
 from ..claims.patience import Patience
 from ..claims.stopping import UNKNOWN, Residuals, StoppingTest, Verdict
 from ..claims.terms import Terms
-from .backend import Backend, Interim, Start
+from .backend import Backend, Interim, Ripe, Start
 from .counting import counted
 from .drift import Drift
 from .trail import Trail
@@ -134,7 +134,8 @@ class _Run:
                 offer = offer() if callable(offer) else offer
                 average = offer.x if outcome.average is None else outcome.average
                 outcome.average = average + (offer.x - average) / k
-            if status or self.watched or ((k >= due or self.method.every_step) and not isinstance(offer, Interim)):
+            is_due = k >= due or self.method.every_step or isinstance(offer, Ripe)
+            if status or self.watched or (is_due and not isinstance(offer, Interim)):
                 status = self._check(self.problem.flatten(offer() if callable(offer) else offer), k) or status
                 due = k + self._stride(k)
             if status:

@@ -137,8 +137,10 @@ class Chooser:
                 return engine, "the previous solve had to change to it"
         light = prices.forward(self.plain)
         total = light.total / (_WARM if self.past.is_warm else 1.0)
-        if not self.past.is_warm and self.interior.floor.total < _WORTH_PROBING * total:
-            total *= prices.conditioning(self.plain)
+        if self.interior.floor.total < _WORTH_PROBING * total:
+            finished = prices.finished(self.plain)
+            is_probed = not self.past.is_warm and finished > max(total, self.interior.floor.total)
+            total = min(total * (prices.conditioning(self.plain) if is_probed else 1.0), finished)
         among = ([self.factored] if self.plain.F else []) if self.is_game else self.untried
         if (cheaper := self._cheapest(total, among)) is not None:
             return cheaper, cheaper.why

@@ -23,6 +23,7 @@ from ...operators.systems.prices import BLOCKED, CALL
 from ...operators.vectors import norm, probe
 from ..methods.douglas_rachford.douglas_rachford import is_pair
 from ..methods.douglas_rachford.graph import graph_of
+from ..methods.gradient import finish, fista
 from ..methods.gradient.image_sweep import ImageSweep
 from ..methods.gradient.restricted import is_worth_restricting
 from ..methods.gradient.working_set import is_sparse
@@ -52,6 +53,8 @@ _FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 250, 100, 20
 """The usual numbers of iterations."""
 _POWER_STEPS, _USUAL_SPREAD, _STEEP = 2, 4.0, 2
 """The second is that of a random matrix. A gradient that has no Lipschitz constant costs the third times as many."""
+_BEFORE_FINISH = 1.5
+"""With the gradient steps that lead up to it, a finish costs this many times its own work."""
 _PROXIMAL_STEPS = 2
 """Those of a model that is one prox."""
 _LONG_ROW = 8
@@ -120,6 +123,14 @@ def conditioning(problem: Inclusion) -> float:
         top = norm(v := scale * (K.T @ (K @ (scale * v / (norm(v) or 1.0)))))
     spread = top * min(K.shape[0] / max(int(np.count_nonzero(squares)), 1), 1.0)
     return max(spread / _USUAL_SPREAD, 1.0) ** 0.5 * (1 if np.isfinite(F.h.lipschitz) else _STEEP)
+
+
+def finished(problem: Inclusion) -> float:
+    """The work of FISTA if it ends with Newton steps on its active set, however it is conditioned."""
+    K, _, h = fista.factored(problem)
+    if problem.C or h is None or not finish.Finish.takes(K, h, problem.B):
+        return np.inf
+    return _BEFORE_FINISH * finish.work(K, h, min(K.shape) if is_sparse(problem.B) else problem.size)
 
 
 def coordinate(problem: Inclusion, most: float = np.inf) -> Price:

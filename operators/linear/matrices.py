@@ -16,6 +16,8 @@ from .base import LinearMap
 SPARSE_COST = 4
 """A stored entry of a sparse matrix costs about this many entries of a dense one."""
 _SMALL = 20_000
+_WORTH_KEEPING = 50
+"""Keeping a product takes a few passes over its two vectors, so it must have this many times their entries."""
 
 
 class Dense(LinearMap):
@@ -46,6 +48,28 @@ class Dense(LinearMap):
 
     def matrix(self) -> Matrix:
         return self.array
+
+
+class Remembering(Dense):
+    """A matrix that never changes, which keeps its last product each way.
+
+    A method, the stopping test, the audit, the report and the next solve all ask for them at the same point.
+    """
+
+    _applied: tuple[bytes, Array] | None = None
+    _pulled: tuple[bytes, Array] | None = None
+
+    def apply(self, x: Array, out: Array) -> Array:
+        if (last := self._applied) is None or last[0] != x.tobytes():
+            last = self._applied = x.tobytes(), self.array @ x
+        out[:] = last[1]
+        return out
+
+    def adjoint(self, y: Array, out: Array) -> Array:
+        if (last := self._pulled) is None or last[0] != y.tobytes():
+            last = self._pulled = y.tobytes(), y @ self.array
+        out[:] = last[1]
+        return out
 
 
 def _dense_squares(array: Array, w: Array) -> Array:
@@ -207,6 +231,13 @@ def as_map(matrix: Any) -> LinearMap:
     if hasattr(matrix, "matvec"):
         return Operator(matrix)
     return Dense(np.atleast_2d(np.asarray(matrix, dtype=float)))
+
+
+def unchanging_map(matrix: Any) -> LinearMap:
+    """`as_map`, for a matrix that nobody will write to."""
+    M = as_map(matrix)
+    is_costly = isinstance(M, Dense) and M.entries > _SMALL + _WORTH_KEEPING * sum(M.shape)
+    return Remembering(M.matrix()) if is_costly else M
 
 
 def dense(matrix: Matrix) -> Array:

@@ -16,6 +16,7 @@ from ....runtime.jit import kernel
 from ....runtime.memory import memory_budget
 from ...control.backend import Backend, Offer, Start
 from ..registry import register
+from .pieces import CORNER, LEFT, LOWER, PULL, RIGHT, UPPER, Q, table_of
 
 _MOST_FREE = 0.01
 """This share of the unknowns, or one of them, may lack curvature, as an intercept does."""
@@ -25,18 +26,6 @@ _MOST_PASSES = 20
 """An iteration is one pass over all rows, and as much work again on those that moved, in at most so many passes."""
 
 
-def _table(problem: Inclusion) -> Array:
-    """For each row, its function's q, pull, slopes, corner and bounds."""
-    table = np.zeros((problem.C.size, 7))
-    table[:, 5:] = -np.inf, np.inf
-    for block in problem.C:
-        f = block.operator
-        assert isinstance(f, Separable)
-        numbers = f.q, f.q * f.centre - f.c, f.left, f.right, f.corner, f.lower, f.upper
-        table[block.where] = np.column_stack([*map(f.each, numbers)])
-    return table
-
-
 @kernel
 def _ascend(
     rows: Indices, starts: Indices, columns: Indices, data: Array, moves: Array,
@@ -44,16 +33,16 @@ def _ascend(
 ) -> None:  # fmt: skip
     """Give each row its best multiplier: v = prox(a·x + t s) with t = Σ a² / q, and s gains (a·x - v) / t."""
     for i in rows:
-        image, t = 0.0, give[i]
+        image, t, row = 0.0, give[i], table[i]
         for p in range(starts[i], starts[i + 1]):
             image += data[p] * x[columns[p]]
         y = image + t * s[i]
-        z, shrink = y + t * table[i, 1], 1 / (1 + t * table[i, 0])
-        above, below = (z - t * table[i, 3]) * shrink, (z - t * table[i, 2]) * shrink
-        v[i] = min(max(min(below, max(above, table[i, 4])), table[i, 5]), table[i, 6])
+        z, shrink = y + t * row[PULL], 1 / (1 + t * row[Q])
+        above, below = (z - t * row[RIGHT]) * shrink, (z - t * row[LEFT]) * shrink
+        v[i] = min(max(min(below, max(above, row[CORNER])), row[LOWER]), row[UPPER])
         slope = (y - v[i]) / t
         if v[i] in (above, below):  # a slope of the kink must not be rounded, or the row would never rest
-            slope = table[i, 0] * v[i] - table[i, 1] + (table[i, 3] if v[i] == above else table[i, 2])
+            slope = row[Q] * v[i] - row[PULL] + (row[RIGHT] if v[i] == above else row[LEFT])
         change, s[i] = slope - s[i], slope
         moved[i] = change != 0
         if change != 0:
@@ -99,7 +88,7 @@ class DualCoordinate(Backend):
             rows.data * curved[rows.indices],
         )
         give[give == 0] = give.max(initial=0) or 1.0
-        table, slope, s, v = _table(problem), problem.B.gradient(np.zeros(q.size)), start.s.copy(), np.zeros(m)
+        table, slope, s, v = table_of(problem.C), problem.B.gradient(np.zeros(q.size)), start.s.copy(), np.zeros(m)
         centre, moved, order = start.x * (q == 0), np.zeros(m, dtype=np.bool_), np.random.default_rng(0)
         x = centre - curved * (slope + A.T @ s)
 

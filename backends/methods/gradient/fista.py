@@ -12,11 +12,13 @@ from ....operators.form import Form
 from ....operators.functions import Blocks
 from ....operators.inclusion import Inclusion
 from ....operators.linear import Diagonal, LinearMap
+from ....operators.systems.prices import CALL
 from ...claims.units import stiffness
 from ...control.backend import Backend, Offer, Start
 from ...control.steps import SLACK
 from ..registry import register
 from .backtracking import Backtracking
+from .finish import Finish
 from .momentum import Momentum, Slope, State
 from .restricted import is_worth_restricting, on_working_sets
 
@@ -28,13 +30,13 @@ _AT_ONCE = 1e10
 """With this step over its modulus, the prox of a strongly convex function is its minimiser."""
 
 
-def factored(problem: Inclusion) -> tuple[LinearMap, Slope]:
-    """K and g with F(x) = Kᵀ g(K x), so that a method can carry K x along."""
+def factored(problem: Inclusion) -> tuple[LinearMap, Slope, Blocks | None]:
+    """K and g with F(x) = Kᵀ g(K x), so that a method can carry K x along; and the function whose gradient g is."""
     fields = summands(problem.F) or (Gradient.zero(problem.size),)
     if len(fields) == 1 and isinstance(F := fields[0], Gradient):
         K, h = F.terms() if F.direct else (F.K, F.h)
-        return K, h.gradient
-    return Diagonal(problem.size), lambda x: sum((field(x) for field in fields[1:]), fields[0](x))
+        return K, h.gradient, h
+    return Diagonal(problem.size), lambda x: sum((field(x) for field in fields[1:]), fields[0](x)), None
 
 
 def _inside_domain(K: LinearMap, g: Slope, B: Blocks, x: Array, t: float) -> Array | None:
@@ -49,6 +51,8 @@ def _inside_domain(K: LinearMap, g: Slope, B: Blocks, x: Array, t: float) -> Arr
 @dataclass(frozen=True, kw_only=True)
 class FISTA(Backend):
     """The accelerated proximal gradient method, for f + g, with backtracking, restarts and working sets.
+
+    Where both terms act entry by entry and the matrix is dense, it ends with Newton steps on the active set.
 
     Args:
         step: A fixed step. By default a line search finds it, and lets it grow again.
@@ -78,7 +82,14 @@ class FISTA(Backend):
         t = self.step or start.memory.get("step") or 1 / stiffness(problem)
         if not (self.step or self.plain or problem.F) and problem.B.strong > 0:
             t = _AT_ONCE / problem.B.strong
-        (K, g), B, fixed = factored(problem), problem.B, self.plain or self.step is not None
+        (K, g, h), B = factored(problem), problem.B
+        offers = self._steps(problem, K, g, t, start)
+        if h is not None and not (self.plain or self.step or self.ergodic) and Finish.takes(K, h, B):
+            offers = Finish(K, h, B, start).after(offers, start.x, 15 * CALL + 2 * K.cost)
+        return offers
+
+    def _steps(self, problem: Inclusion, K: LinearMap, g: Slope, t: float, start: Start) -> Iterator[Offer]:
+        B, fixed = problem.B, self.plain or self.step is not None
         if (x := _inside_domain(K, g, B, start.x, t)) is None:
             return
         if not (fixed or self.ergodic) and is_worth_restricting(K):

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from resolvent.operators import linear as L
 from resolvent.operators.functions.faces.matrices import Turn
+from resolvent.operators.linear.matrices import Remembering
 from resolvent.operators.linear.written import Written
 from resolvent.operators.subspace import ProjectedSubspace
 
@@ -116,6 +117,7 @@ CASES = EXACT | {
     "complex matrix": stacked(A + 1j * C, 1, True),
     "complex stack from the right": stacked(np.array([A + 1j * C, C]), 2, False),
     "complex operator": (L.complex_operator(aslinearoperator(A + 1j * C)), on_pairs(lambda z: (A + 1j * C) @ z, (7,))),
+    "remembering": (Remembering(A), A),
     "turn": (Turn(A[None, :, :5], B[None, :4]), matrix_of(lambda X: A[:, :5].T @ X @ B[:4], (5, 4))),
     "Fourier": fourier((6,), (0,), "backward", False),
     "inverse Fourier of an image": fourier((3, 4), (0, 1), "backward", True),

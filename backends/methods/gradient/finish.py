@@ -1,0 +1,151 @@
+"""Finishing on the active set: proximal Newton steps on the entries that rest at no corner or bound, or soon may not.
+
+See Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite functions".
+"""
+
+from collections.abc import Generator, Iterator
+from functools import partial
+
+import numpy as np
+
+from ....operators.arrays import Array, Indices
+from ....operators.functions import Blocks, Separable
+from ....operators.inclusion import Candidate
+from ....operators.linear import LinearMap, is_mostly_full
+from ....operators.systems.gram import Gram
+from ....operators.systems.prices import BLOCKED, CALL
+from ....operators.vectors import dot
+from ....runtime.memory import memory_budget
+from ...control.backend import Interim, Offer, Ripe, Start
+from .pieces import LOWER, UPPER, balance, has_table, is_pulled, minimise, table_of
+
+_MOST_COLUMNS = 2000
+"""A walk on a larger face would not look at the clock for seconds."""
+_FIRST_TRIAL = 10
+"""From a cold start, the support says little before this many steps."""
+_USUAL_STEPS, _USUAL_FACES = 6, 4
+"""For the price: Newton steps if the loss is not quadratic, and factors in all if it is."""
+_AHEAD = 4.0
+"""The finish starts when its price is this many times what the gradient steps have cost."""
+_MOST_STEPS, _MOST_HALVINGS, _MOST_TESTS = 60, 30, 4
+"""After these, the gradient steps go on where they were."""
+_LEAST_ADDED, _NEAR_SHARE = 40, 0.25
+"""A step takes in as many new entries as are free, and this share of them more that are about to leave their rest."""
+_FLATTEST, _DAMPING = 1e-6, 10.0
+"""No row counts as flatter than this share of its usual curvature, which rises by the second after a short step."""
+_OVERSHOOT = 1.5
+"""A step is taken if the slope along it has risen by at most this many times what the model foresaw. With 2 a parabola
+would be back at its old value."""
+
+
+def _most_columns(K: LinearMap) -> int:
+    return int(min(_MOST_COLUMNS, K.shape[1], memory_budget() / 16 / (K.shape[0] + 2 * _MOST_COLUMNS)))
+
+
+def work(K: LinearMap, h: Blocks, free: int) -> float:
+    """That of a usual finish in which so many entries are free."""
+    if free > _most_columns(K):
+        return np.inf
+    k = min((1 + _NEAR_SHARE) * free, K.shape[1])
+    step = 60 * CALL + 2 * K.cost + K.shape[0] * k * (10 + BLOCKED * k / 2)
+    return (1 if h.is_quadratic else _USUAL_STEPS) * (step + _USUAL_FACES * k * k * (30 + BLOCKED * k / 6))
+
+
+class Finish:
+    """For h(K x) + B(x), with h smooth and B piecewise linear-quadratic, both in single entries."""
+
+    def __init__(self, K: LinearMap, h: Blocks, B: Blocks, start: Start) -> None:
+        self.K, self.h, self.start, self.table = K, h, start, table_of(B)
+        self.most = _most_columns(K)
+        self.usual = np.where((usual := h.curvature()) > 0, usual, usual.max())
+        self.lengths = np.sqrt(K.squares_adjoint(np.ones(h.size))) + 1e-300
+
+    @staticmethod
+    def takes(K: LinearMap, h: Blocks, B: Blocks) -> bool:
+        is_dense = is_mostly_full(K.entries, K.shape) and K.entries <= K.cost
+        return is_dense and all(isinstance(b.operator, Separable) for b in h) and h.curvature().any() and has_table(B)
+
+    def after(self, offers: Iterator[Offer], x: Array, each: float) -> Iterator[Offer]:
+        """Pass on the gradient steps, of this work `each`, until the finish looks cheaper than the rest of them.
+
+        If it has finished the previous solve, it goes first.
+        """
+        steps, due = 0, 0 if self.start.memory.pop("finished", False) else _FIRST_TRIAL
+        if not due:
+            yield from self._run(x)
+        for offer in offers:
+            yield offer
+            if (steps := steps + 1) == due:
+                x, due = (offer() if callable(offer) else offer).x.copy(), 2 * due
+                is_cheap = work(self.K, self.h, self._free(x)) <= _AHEAD * steps * each
+                if is_cheap and not (yield from self._run(x)):
+                    due = 0
+
+    def _free(self, x: Array) -> int:
+        return int(np.count_nonzero(balance(self.table, x, np.zeros(x.size))[1] == -np.inf))
+
+    def _run(self, x: Array) -> Generator[Offer, None, bool]:
+        """Take Newton steps from x. Return whether a later trial may do better, because this one lacked room."""
+        K, h, memory, counts = self.K, self.h, self.start.memory, self.start.counts
+        x = np.clip(x, self.table[:, LOWER], self.table[:, UPPER])
+        flattest, tests, is_solved = _FLATTEST, 0, False
+        for taken in range(_MOST_STEPS):
+            slope = h.gradient(Kx := K @ x)
+            own, room = balance(self.table, x, force := K.T @ slope)
+            counts["F"] += 1
+            if not np.isfinite(dot(force, force)):
+                break
+            if taken:
+                memory["finished"] = is_ripe = is_solved and not is_pulled(room).any()
+                yield (Ripe if is_ripe else Interim)(partial(Candidate, x, own))
+                memory["finished"], tests = False, tests + is_ripe
+            weights = np.maximum(self._second(Kx), flattest * self.usual)
+            if tests == _MOST_TESTS or (gram := self._gram(weights, room / self.lengths)) is None:
+                return not tests
+            at = gram.columns
+            is_exact = minimise(gram, self.table[at], to := x[at], force[at], counts)
+            move = gram.image(to - x[at])
+            foreseen = dot(weights * move, move)
+            if not (length := self._length(Kx, slope, move, foreseen)) or not (is_exact or foreseen):
+                break
+            x[at] = to if length == 1 else x[at] + length * (to - x[at])
+            flattest = max(flattest / _DAMPING, _FLATTEST) if length == 1 else min(flattest * _DAMPING / length, 1.0)
+            is_near = h.is_quadratic or foreseen <= self.start.tol * abs(h.value(Kx))
+            is_solved = is_exact and length == 1 and is_near
+        return False
+
+    def _length(self, Kx: Array, slope: Array, move: Array, foreseen: float) -> float:
+        """The share of a step that the loss bears out, or zero. Slopes tell it without the cancellation of values."""
+        for length in 0.5 ** np.arange(_MOST_HALVINGS):
+            if self.h.is_quadratic or dot(self.h.gradient(Kx + length * move) - slope, move) <= _OVERSHOOT * foreseen:
+                return length
+        return 0.0
+
+    def _second(self, Kx: Array) -> Array:
+        second = np.zeros(Kx.size)
+        for block in self.h:
+            assert isinstance(block.operator, Separable)
+            second[block.where] = block.operator.second(Kx[block.where])
+        return second
+
+    def _gram(self, weights: Array, room: Array) -> Gram | None:
+        """One that holds the entries with the least room: the last one, if it still can. None if they are too many."""
+        free, pulled = int(np.count_nonzero(room == -np.inf)), int(np.count_nonzero(room < 0))
+        needed = min(pulled, free + max(free, _LEAST_ADDED), self.most)
+        if needed < min(free + 1, pulled) or not np.isfinite(weights.sum()):
+            return None
+        count = min(needed + int(_NEAR_SHARE * needed) + 1, self.most)
+        order = np.argpartition(room, [needed - 1, count - 1])
+        wanted: Indices = np.sort(order[:count])
+        key, gram = self.start.memory.get("gram", (None, None))
+        if key == self.K.fingerprint and np.array_equal(gram.weights, weights):
+            is_new = np.ones(room.size, dtype=bool)
+            is_new[gram.columns] = False
+            if not is_new[order[:needed]].any():
+                return gram
+            if gram.columns.size + (more := wanted[is_new[wanted]]).size <= self.most:
+                gram.extend(self.K, more)
+                return gram
+        (gram := Gram(weights)).extend(self.K, wanted)
+        self.start.memory["gram"] = (self.K.fingerprint, gram) if self.h.is_quadratic else (None, None)
+        return gram
