@@ -48,7 +48,9 @@ def scalar_terms(count=100_000):
     terms = (rv.abs(A[i] @ w - y[i]) if i % 2 else rv.square(x[i] - x[i - 1] - y[i]) for i in range(count))
     problem, began = rv.Problem(rv.Minimize(sum(terms))), time.perf_counter()
     problem.canonicalize()
-    return time.perf_counter() - began
+    canonicalized = time.perf_counter() - began
+    problem.solve()
+    return time.perf_counter() - began, canonicalized
 
 
 def small_qp(m, seed):
@@ -83,4 +85,5 @@ def latency():
     theirs = process("cvxpy", 5)
     row("a small script as a whole process", cached, "CVXPY", theirs, cached / theirs)
     row("the same, compiling its kernels", first, "", "", "")
-    row("canonicalizing 100,000 scalar terms", scalar_terms(), "", "", "")
+    whole, canonicalized = scalar_terms()
+    row("first solve of 100,000 scalar terms", whole, "its canonicalization", canonicalized, whole / canonicalized)

@@ -1,5 +1,6 @@
 """From an expression to an affine function of columns, without recursion."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
@@ -43,7 +44,7 @@ class Linearizer:
         self.columns, self.values, self.require, self.unfolds = Columns(), values, require, unfolds
         self.has_recurrence = False
         self.starts: dict[int, int] = {}
-        self._uses = Counter(id(arg) for node in nodes for arg in node.args)
+        self._uses = Counter(map(id, itertools.chain.from_iterable([node.args for node in nodes])))
         self._known: dict[int, tuple[Expression, Affine]] = {}
         self._links: dict[tuple[int, int], tuple[LinearMap, Affine, Affine]] = {}
 

@@ -70,7 +70,7 @@ class Evaluator:
         if not root.args and id(root) not in known:
             return root.evaluate([])
         if id(root) not in known:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), collector_paused():
                 for node in walk([root], lambda node: () if id(node) in known else node.args):
                     if id(node) not in known:
                         known[id(node)] = node, self._of(node, [known[id(arg)][1] for arg in node.args])

@@ -50,7 +50,7 @@ def weigh(
     if root.constant:
         return [], float(np.sum(weights * np.ravel(value_of(root))))
     constant = 0.0
-    pending: dict[int, Numbers] = {id(root): weights}
+    pending: dict[int, Numbers] = {}
     summands: dict[int, Expression] = {}
     owned: set[int] = set()
     ends = []
@@ -67,7 +67,14 @@ def weigh(
                 summands.setdefault(key, summand)
 
     below = (lambda node: () if id(node) in stops else _below(node)) if stops else _below
-    for node in reversed(walk([root], below)):
+    # A loop makes a long chain of sums, which need not be walked.
+    rights, shape = [], root.shape
+    while type(root) is Add and not root.constant and id(root) not in stops:
+        give(root.args[1], root.signs[1] * weights, None, shape)
+        rights.append(root.args[1])
+        root = root.args[0]
+    give(root, weights, None, shape)
+    for node in reversed(walk([root, *reversed(rights)], below)):
         if node.constant:
             continue
         w, summand = pending.pop(id(node)), summands.pop(id(node), None)

@@ -66,10 +66,10 @@ def solve(U: Array, v: Array) -> None:
         v[i] = pivot = v[i] / U[i, i]
         for j in range(i + u(1), n):
             v[j] -= pivot * U[i, j]
-    for k in range(n):
-        i, total = n - k - u(1), 0.0
-        for j in range(i + u(1), n):
-            total += U[i, j] * v[j]
+    for i in range(v.size - 1, -1, -1):
+        total = 0.0
+        for j in range(u(i + 1), n):
+            total += U[u(i), j] * v[j]
         v[i] = (v[i] - total) / U[i, i]
 
 

@@ -22,6 +22,8 @@ from .statement import Statement
 
 Found = tuple[Plan, Loop] | tuple[Mode, Point]
 """The plan that has found a solution; or else how the model was lifted, and its point."""
+_LARGE_TREE = 10_000
+"""Evaluating more nodes one by one takes longer than many a solve, so the inclusion's value is reported."""
 
 
 class InMemory:
@@ -132,7 +134,12 @@ class InMemory:
             source.accept(form, candidate)
             for constraint, dual in source.canonical.duals(source.model(form), source.point):
                 constraint.dual_value = None if source.feasibility else dual
-            result.value = source.value(best.outcome.objective)
+            result.value = self._value(source, best)
             self._point = None if source.feasibility else source.point
             self.latest = mode_for(form, source.feasibility), source.point
         run.report(status, best)
+
+    def _value(self, source: ModelSource, best: Attempt) -> float:
+        known = best.outcome.objective
+        is_same = source.has_objective and source.witness(best.form) is None and np.isfinite(known)
+        return source.shown(known) if is_same and len(self.statement.nodes) > _LARGE_TREE else source.value(known)

@@ -116,3 +116,12 @@ def test_auto_changes_engine_when_progress_stalls():
     assert problem.solve() == pytest.approx(np.linalg.lstsq(X, y)[1][0], rel=1e-5)
     assert problem.result.stages[0][0] == "fista" != problem.result.method
     assert "Then: " in problem.explain()
+
+
+def test_a_long_loop_of_terms_reports_the_value_of_its_objective():
+    rng, x, total = np.random.default_rng(0), rv.Variable(50), 3.0
+    for k in range(3000):
+        total = total - rv.abs(x[k % 50] - rng.normal())
+        total = total + 0.5 * total if k == 2990 else total  # a part of the chain that is used twice
+    problem = rv.Problem(rv.Maximize(total))
+    assert problem.solve() == pytest.approx(total.value, rel=1e-9) and problem.status == "optimal"

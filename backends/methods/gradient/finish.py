@@ -63,7 +63,8 @@ class Finish:
     @staticmethod
     def takes(K: LinearMap, h: Blocks, B: Blocks) -> bool:
         is_dense = is_mostly_full(K.entries, K.shape) and K.entries <= K.cost
-        return is_dense and all(isinstance(b.operator, Separable) for b in h) and h.curvature().any() and has_table(B)
+        is_separable = all(isinstance(block.operator, Separable) for block in h)
+        return is_dense and is_separable and has_table(B) and bool(h.curvature().any())
 
     def after(self, offers: Iterator[Offer], x: Array, each: float) -> Iterator[Offer]:
         """Pass on the gradient steps, of this work `each`, until the finish looks cheaper than the rest of them.
