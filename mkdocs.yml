@@ -55,6 +55,7 @@ nav:
       - Traffic: traffic.md
   - Solving:
       - Solving again: re-solving.md
+      - Derivatives: derivatives.md
       - Statuses: statuses.md
       - Slow or badly scaled models: troubleshooting.md
       - Methods: methods.md

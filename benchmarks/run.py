@@ -2,15 +2,15 @@
 
 import sys
 
+from derivatives import derivatives
 from growth import growth
 from latency import latency
 from resolves import loops
 from specialists import specialists
 from speed import choice, fields, further, workloads
 
-SECTIONS = {
-    section.__name__: section for section in (workloads, fields, further, choice, loops, specialists, growth, latency)
-}
+ALL = workloads, fields, further, choice, loops, derivatives, specialists, growth, latency
+SECTIONS = {section.__name__: section for section in ALL}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
