@@ -56,8 +56,8 @@ def as_operand(item: Any) -> Expression:
         whole = as_expression(np.asarray(item))
         return labelled(Alias(whole.call(), whole), item)
     elif (
-        getattr(item, "ndim", 0) == 2
-        and not external.storage.holds(item)
+        not external.storage.holds(item)
+        and getattr(item, "ndim", 0) == 2
         and item.shape[0] * item.shape[1] >= _SHARED_SIZE
     ):
         known = _shared.get(id(item))

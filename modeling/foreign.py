@@ -101,6 +101,7 @@ _pending: dict[str, tuple[list[str], dict[str, Handler]]] = {
     "scipy.sparse.linalg": (["LinearOperator"], _LINEAR_OPERATOR),
     "pylops": (["LinearOperator"], _LINEAR_OPERATOR),
     "pandas": (["DataFrame", "Series"], _PANDAS),
+    "dask.dataframe": (["DataFrame", "Series"], _OPERATORS | {"dot": np.dot}),
 }
 
 

@@ -1,7 +1,8 @@
 """A problem with Dask data, solved as a small one in which a single atom stands for all blocks of rows."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,15 +21,16 @@ from ...modeling.shapes import hstack
 from ...operators.arrays import Array
 from ...operators.functions import Function
 from ...operators.inclusion import Inclusion
+from ...runtime.clock import Clock, OutOfTime
 from ..reports.result import Certificate, Result
 from ..stages.in_memory import InMemory
 from ..stages.run import Run
 from ..stages.statement import Statement
-from .cluster import Cluster, current_client
+from .cluster import Cluster
 from .division import Split
-from .local import InfeasibleBlock, Local
+from .local import Local
 from .quasi_newton import QuasiNewton
-from .remote import RemoteCopies, RemoteSum
+from .remote import InfeasibleBlock, RemoteCopies, RemoteSum
 from .tasks import block_tasks
 
 DEFAULT_ROUNDS = 10_000
@@ -67,20 +69,36 @@ class Distributed:
         self.copies: RemoteCopies | None = None
 
     def _load(self) -> None:
-        state = current_client(), [parameter.version for parameter in self.split.parameters]
-        if state != self._loaded:
-            self._loaded, self._stand_ins, self.copies = None, {}, None
+        versions = [parameter.version for parameter in self.split.parameters]
+        if versions != self._loaded or not self.cluster.stands:
+            self._unload()
             template, arrays, self.shared, self.own = self.split.template()
             self.cluster = Cluster(block_tasks(partial(Local, template), self.split.chunks, arrays), self.counts)
-            self._loaded = state
+            self._loaded = versions
+
+    def _unload(self) -> None:
+        if self._loaded is not None:
+            self.cluster.close()
+        self._loaded, self._stand_ins, self.copies = None, {}, None
+
+    @contextmanager
+    def _blocks(self, clock: Clock) -> Iterator[None]:
+        """They are given up after an error, which Dask would otherwise repeat."""
+        try:
+            self._load()
+            self.cluster.clock = clock
+            yield
+        except Exception:
+            self._unload()
+            raise
 
     def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
-        problem, backend = self._stand_in(backend)
-        return problem.first_stage(backend)
+        with self._blocks(Clock()):
+            problem, backend = self._stand_in(backend)
+            return problem.first_stage(backend)
 
     def _stand_in(self, backend: Backend | None, tol: float = 1e-6) -> tuple[InMemory, Backend | None]:
         """The driver's problem and method. They take the blocks' gradients if they can, and else their proxes."""
-        self._load()
         smooth = self.split.smooth and (backend is None or backend.wants().smooth in ("lipschitz", "local"))
         if smooth not in self._stand_ins:
             objective = self.split.objective
@@ -88,7 +106,7 @@ class Distributed:
             self._stand_ins[smooth] = InMemory(Statement(type(objective)(total), self.split.kept_constraints))
         problem = self._stand_ins[smooth]
         if smooth and backend is None:
-            method = QuasiNewton(tol=tol)
+            method = QuasiNewton(tol=tol, clock=self.cluster.clock)
             inclusion = problem.source().inclusion(method.form)
             if inclusion.size <= _DENSE_ORDER and method.obstacle(inclusion) is None:
                 return problem, method
@@ -109,6 +127,18 @@ class Distributed:
     def solve(self, run: Run, warm_start: bool) -> None:
         """Fill in the run's result, and the values and duals of the user's problem."""
         self.counts.clear()
+        with self._blocks(run.clock):
+            try:
+                self._solve(run, warm_start)
+            except OutOfTime:  # before the first step
+                run.report("time_limit", None)
+            self.cluster.clock = Clock()
+            self._read_blocks(run.result)
+        run.result.evaluations.update(self.counts)
+        if run.result.status in ("infeasible", "unbounded", "numerical_error"):
+            self._unload()
+
+    def _solve(self, run: Run, warm_start: bool) -> None:
         problem, backend = self._stand_in(run.settings.backend, run.settings.tol)
         run.settings = replace(run.settings, backend=backend)
         if self.copies is not None:
@@ -116,9 +146,8 @@ class Distributed:
         try:
             problem.solve(run, warm_start)
         except InfeasibleBlock as error:
-            self._refute(run, problem, *error.args)
-        self._read_blocks(run.result)
-        run.result.evaluations.update(self.counts)
+            first = sum(self.split.chunks[: (k := error.args[0])])
+            self._refute(run, problem, range(first, first + self.split.chunks[k]))
 
     def _refute(self, run: Run, problem: InMemory, rows: range) -> None:
         """The certificate was checked on the worker, and its multipliers stay there."""
@@ -142,7 +171,7 @@ class Distributed:
         if self.copies is None or self.copies.latest is None or not np.isfinite(result.value):
             return
         tol, (weights, centres) = self.copies.tol, self.copies.latest
-        answers = self.cluster.ask("own_values", tol, weights, each=centres) if self.own else []
+        answers = self.cluster.ask("own_values", self.cluster.deadline, tol, weights, each=centres) if self.own else []
         for variable, parts in zip(self.own, zip(*answers, strict=True), strict=True):
             variable.store(None if any(part is None for part in parts) else np.concatenate(parts))
         for k, constraint in enumerate(self.split.constraints):

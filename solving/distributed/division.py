@@ -29,6 +29,13 @@ class Template:
     constraints: list[tuple[bool, Slot]]
     """Whether each is an equality, and its `expr`."""
 
+    def loss_of(self, made: dict[Slot, Any]) -> Expression:
+        """The objective, in the expressions that the recipe has built."""
+        return sum((weight * made[slot] for weight, slot in self.terms), Constant(0.0))
+
+    def constraints_of(self, made: dict[Slot, Any]) -> list[Constraint]:
+        return [made[slot] == 0 if is_equality else made[slot] <= 0 for is_equality, slot in self.constraints]
+
 
 def _summands(root: Expression, cutter: Cutter) -> list[Summand]:
     """The objective as a sum, taken apart only as far as Dask data reach."""

@@ -1,17 +1,21 @@
 """One block of rows on its worker: an ordinary model of in-memory data, and its answers to the driver."""
 
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...canonicalize.canonical import Canonical
 from ...modeling import atoms
-from ...modeling.constraints import Constraint
 from ...modeling.expression import Expression
 from ...modeling.leaves import Constant, Parameter, Variable
 from ...modeling.objectives import Minimize
 from ...modeling.shapes import hstack
-from ...modeling.tree import walk
+from ...modeling.tree import Evaluator, walk
 from ...operators.arrays import Array
 from ...operators.fields import Field, Gradient
 from ...operators.form import Form
@@ -21,6 +25,7 @@ from ..stages.in_memory import InMemory
 from ..stages.run import Run
 from ..stages.settings import Settings
 from ..stages.statement import Statement
+from .cluster import bytes_of
 from .division import Template
 from .recipes import Slot
 from .tasks import constants
@@ -38,14 +43,8 @@ class Summary(NamedTuple):
     restricted: bool
 
 
-class InfeasibleBlock(Exception):
-    """The constraints on some rows, its one argument, cannot all hold."""
-
-
 class Local:
-    """Only the data are pickled, so a block that Dask moves or spills to disk builds its model again."""
-
-    _asked: tuple[Any, ...] | None = None
+    """No request changes it. Only the data are pickled, so a block that is moved or spilled builds its model again."""
 
     def __init__(self, template: Template, rows: range, *parts: Any) -> None:
         self.template, self.rows, self.data = template, rows, constants(rows, parts)
@@ -55,30 +54,25 @@ class Local:
 
     def __sizeof__(self) -> int:
         """Dask's scheduler reads this to keep tasks beside their data, and its workers to spill in time."""
-        arrays = [constant.data for constant in self.data]
-        return sum(a.nbytes if isinstance(a, np.ndarray) else a.data.nbytes + a.indices.nbytes for a in arrays)
+        return sum(bytes_of(constant.data) for constant in self.data)
 
     @cached_property
     def _made(self) -> dict[Slot, Any]:
         return self.template.recipe.build(len(self.rows), self.data)
 
-    @cached_property
+    @property
     def _shared(self) -> list[Variable]:
         return [self._made[slot] for slot in self.template.recipe.shared]
 
-    @cached_property
+    @property
     def _loss(self) -> Expression:
-        return sum((weight * self._made[slot] for weight, slot in self.template.terms), Constant(0.0))
-
-    @cached_property
-    def _constraints(self) -> list[Constraint]:
-        made = self._made
-        return [made[slot] == 0 if is_equality else made[slot] <= 0 for is_equality, slot in self.template.constraints]
+        return self.template.loss_of(self._made)
 
     def _inclusion(self, form: Form) -> Inclusion:
         """Its first unknowns are the shared ones, in order."""
-        nodes = walk([*self._shared, self._loss, *(constraint.expr for constraint in self._constraints)])
-        return Canonical(Minimize(self._loss), self._constraints, nodes).assignment(form).inclusion
+        loss, constraints = self._loss, self.template.constraints_of(self._made)
+        nodes = walk([*self._shared, loss, *(constraint.expr for constraint in constraints)])
+        return Canonical(Minimize(loss), constraints, nodes).assignment(form).inclusion
 
     @cached_property
     def _smooth(self) -> tuple[Field, float]:
@@ -106,51 +100,70 @@ class Local:
 
     def value(self, x: Array) -> float:
         """That of a block that has no variables of its own."""
-        kept, first = [variable.value for variable in self._shared], 0
-        for variable in self._shared:
-            variable.store(x[first : first + variable.size].reshape(variable.shape))
-            first += variable.size
-        value = float(np.sum(self._loss.value))
-        for variable, before in zip(self._shared, kept, strict=True):
-            variable.store(before)
-        return value
+        return float(np.sum(Evaluator(zip(self._shared, self.template.recipe.parts(x), strict=True))(self._loss)))
 
-    @cached_property
-    def _proximal(self) -> tuple[InMemory, Expression, Parameter, Parameter]:
-        x = hstack([variable.flatten("C") for variable in self._shared])
-        weights, centre = Parameter(x.size, nonneg=True), Parameter(x.size)
-        return (
-            InMemory(Statement(Minimize(self._loss + weights @ atoms.square(x - centre) / 2), self._constraints)),
-            x,
-            weights,
-            centre,
-        )
+    @contextmanager
+    def _solver(self) -> Iterator["_Solver"]:
+        """One that no other task is using."""
+        with _lock:
+            solver = _idle.pop(self, None)
+        yield (solver := solver or _Solver(self.template, self.rows, self.data))
+        with _lock:
+            _idle[self] = solver
 
-    def prox(self, tol: float, weights: Array, centre: Array) -> tuple[Array, float]:
-        """The minimiser of the loss plus ½ ‖x - centre‖² in these weights, and the loss there; NaN if none is found."""
-        problem, x, *parameters = self._proximal
-        self._asked, run = None, Run(Settings.of("auto", max(_MARGIN * tol, _FINEST), None, None, False, None, {}), {})
-        if np.isfinite(weights * centre).all():
-            parameters[0].value, parameters[1].value = weights, centre
-            problem.solve(run, warm_start=True)
-        result = run.result
-        if result.status == "infeasible":
-            raise InfeasibleBlock(self.rows)
-        if result.status == "unbounded" or not result.residuals.worst <= _LEAST_MARGIN * tol:
-            return np.full(centre.size, np.nan), np.nan
-        self._asked, point = (tol, weights, centre), x.value
-        return point, result.value - float(weights @ (point - centre) ** 2) / 2
+    def prox(self, deadline: float, tol: float, weights: Array, centre: Array) -> tuple[Array, float]:
+        """The minimiser of the loss plus ½ ‖x - centre‖² in these weights, and the loss there.
 
-    def _recall(self, *request: Any) -> None:
-        if self._asked is None or not all(np.array_equal(*pair) for pair in zip(self._asked, request, strict=True)):
-            self.prox(*request)
+        The loss is infinite if the block's constraints cannot hold, and NaN if no minimiser is found.
+        """
+        with self._solver() as solver:
+            return solver.prox(deadline, tol, weights, centre)
 
     def own_values(self, *request: Any) -> list[Any]:
         """Its rows of the variables that are cut, where `prox` lands for this request."""
-        self._recall(*request)
-        return [self._made[slot].value for slot in self.template.recipe.own]
+        with self._solver() as solver:
+            solver.recall(*request)
+            return [solver.made[slot].value for slot in self.template.recipe.own]
 
     def dual(self, index: int, *request: Any) -> Any:
         """Its rows of a constraint's dual value there."""
-        self._recall(*request)
-        return self._constraints[index].dual_value
+        with self._solver() as solver:
+            solver.recall(np.inf, *request)
+            return np.array(solver.constraints[index].dual_value, dtype=float)
+
+
+class _Solver:
+    """A block's proximal problem, with variables of its own and a warm start. One task uses it at a time."""
+
+    def __init__(self, template: Template, rows: range, data: list[Constant]) -> None:
+        self.made = made = template.recipe.build(len(rows), data)
+        self.constraints = template.constraints_of(made)
+        self.x = x = hstack([made[slot].flatten("C") for slot in template.recipe.shared])
+        self.weights, self.centre = Parameter(x.size, nonneg=True), Parameter(x.size)
+        objective = Minimize(template.loss_of(made) + self.weights @ atoms.square(x - self.centre) / 2)
+        self.problem = InMemory(Statement(objective, self.constraints))
+        self._asked: tuple[Any, ...] | None = None
+
+    def prox(self, deadline: float, tol: float, weights: Array, centre: Array) -> tuple[Array, float]:
+        seconds, nowhere = max(deadline - time.time(), 0.0), np.full(centre.size, np.nan)
+        self._asked = None
+        run = Run(Settings.of("auto", max(_MARGIN * tol, _FINEST), None, seconds, False, None, {}), {})
+        if seconds and np.isfinite(weights * centre).all():
+            self.weights.value, self.centre.value = weights, centre
+            self.problem.solve(run, warm_start=True)
+        result = run.result
+        if result.status == "infeasible":
+            return nowhere, np.inf
+        if result.status in ("unbounded", "time_limit") or not result.residuals.worst <= _LEAST_MARGIN * tol:
+            return nowhere, np.nan
+        self._asked, point = (tol, weights, centre), self.x.value
+        return point, result.value - float(weights @ (point - centre) ** 2) / 2
+
+    def recall(self, deadline: float, *request: Any) -> None:
+        if self._asked is None or not all(np.array_equal(*pair) for pair in zip(self._asked, request, strict=True)):
+            self.prox(deadline, *request)
+
+
+_lock = threading.Lock()
+_idle: WeakKeyDictionary[Local, _Solver] = WeakKeyDictionary()
+"""A cache of this process. Without it a block's answers are the same, to their tolerance, but come later."""

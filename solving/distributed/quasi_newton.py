@@ -1,7 +1,7 @@
 """A proximal quasi-Newton method, for gradients that cost far more than anything the driver does."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...operators.functions import Block, Blocks, Quadratic, Separable, moved
 from ...operators.inclusion import Candidate, Inclusion
 from ...operators.linear import Dense
 from ...operators.vectors import dot
+from ...runtime.clock import Clock
 from ..stages.run import Run
 from ..stages.settings import Settings
 from ..stages.source import FixedSource
@@ -47,6 +48,7 @@ class QuasiNewton(Backend):
 
     Args:
         tol: That of the solve, below which the models are solved.
+        clock: That of the solve.
     """
 
     name: ClassVar[str] = "quasi_newton"
@@ -56,6 +58,7 @@ class QuasiNewton(Backend):
     every_step: ClassVar[bool] = True
 
     tol: float = 1e-6
+    clock: Clock = field(default_factory=Clock, compare=False)
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
         F, x, s = problem.F or Gradient.zero(problem.size), start.x, start.s
@@ -89,9 +92,9 @@ class QuasiNewton(Backend):
         parts = [Block(slice(0, n), f) for f in (moved(Quadratic(H), 1.0, -x), Separable(n, c=slope))]
         source = FixedSource(Inclusion(Gradient(Dense(np.empty((0, n))), Blocks(0), parts), p.B, p.A, p.C), x)
         source.s, tol = s, max(_MARGIN * self.tol, _FINEST)
-        run = Run(
-            Settings.of("auto", tol, _INNER_ITERATIONS, None, False, None, {}), start.memory.setdefault("models", {})
-        )
+        settings = Settings.of("auto", tol, _INNER_ITERATIONS, max(self.clock.left(), 0.0), False, None, {})
+        run = Run(settings, start.memory.setdefault("models", {}))
         status, best = run.solve(source, None), run.best
+        self.clock.checkpoint()
         start.counts["models solved"] += 1
         return None if best is None else best.outcome.ray if status == "infeasible" else best.outcome.point

@@ -1,5 +1,6 @@
 """Cutting expressions into blocks of rows: a recipe from which each block builds its own expressions."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from ...modeling.leaves import Constant, Variable
 from ...modeling.nodes import Alias
 from ...modeling.shapes import reshape
 from ...modeling.tree import Evaluator, walk, written_args
+from ...operators.arrays import Array
 from .chunked import Chunked
 
 _ENTRYWISE = {
@@ -79,6 +81,11 @@ class Recipe:
             function = _OPERATORS.get(name) or getattr(atoms, name)
             made[slot] = function(*map(filled, args), **options)
         return made
+
+    def parts(self, x: Array) -> list[Array]:
+        """The value of each shared expression, from the vector that holds them all."""
+        ends = np.cumsum([math.prod(shape) for shape in self.shared.values()])
+        return [part.reshape(shape) for part, shape in zip(np.split(x, ends[:-1]), self.shared.values(), strict=True)]
 
 
 class Cutter:

@@ -10,10 +10,20 @@ from ...operators.arrays import Array
 from ...operators.functions import Function
 from ...operators.vectors import EPS
 from ...runtime.caching import cached_property
+from ...runtime.clock import Clock
+
+
+class InfeasibleBlock(Exception):
+    """The constraints of one block, whose number is the argument, cannot all hold."""
 
 
 class Workers(Protocol):
     """Those who hold the blocks."""
+
+    clock: Clock
+
+    @property
+    def deadline(self) -> float: ...
 
     def __len__(self) -> int: ...
 
@@ -104,8 +114,12 @@ class RemoteCopies(Function):
         return list(v.reshape(len(self.workers), -1) / self.units)
 
     def prox(self, v: Array, step: float, out: Array) -> None:
-        self.latest = weights, centres = self.units**2 / step, self._copies(v)
-        answers = self.workers.ask("prox", self.tol, weights, each=centres)
+        weights, centres = self.units**2 / step, self._copies(v)
+        answers = self.workers.ask("prox", self.workers.deadline, self.tol, weights, each=centres)
+        if conflicts := [k for k, (_, value) in enumerate(answers) if value == np.inf]:
+            raise InfeasibleBlock(conflicts[0])
+        self.workers.clock.checkpoint()
+        self.latest = weights, centres
         out[:] = np.concatenate([self.units * point for point, _ in answers])
         self._landed = out.copy(), sum(value for _, value in answers)
 

@@ -2,14 +2,17 @@
 
 import os
 import pickle
+import time
 
+import dask
 import dask.array as da
 import dask_models as models
 import numpy as np
 import psutil
 import pytest
-from dask_models import assert_same_answer, chunked
-from distributed import Client, LocalCluster
+import scipy.sparse as sp
+from dask_models import COLUMNS, A, B, assert_same_answer, chunked
+from distributed import Client, Event, LocalCluster
 
 import resolvent as rv
 
@@ -17,7 +20,7 @@ import resolvent as rv
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -79,3 +82,102 @@ def test_a_killed_worker_does_not_lose_the_solve(client, model):
     assert problem.result.iterations > 4
     assert killed[0] not in client.nthreads()
     assert_same_answer(problem, in_memory(model))
+
+
+def is_let_go(client, earlier):
+    """Whether the workers drop their new blocks. They hear of it a moment after the solve."""
+    for _ in range(600):
+        if not holders(client, earlier):
+            return True
+        time.sleep(0.05)
+    return False
+
+
+@pytest.mark.parametrize("method", ["auto", "douglas_rachford"])
+def test_duals_of_several_solves_computed_together(client, method):
+    x, target, rows = rv.Variable(2), rv.Parameter(2), np.tile(np.eye(2), (4, 1))
+    limits = np.array([1.0, 9.0, 9.0, 9.0, 9.0, 9.0, 9.0, 2.0])
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(x - target)), [chunked(rows) @ x <= limits])
+    duals, expected = [], []
+    for level in (3.0, 4.0, 5.0, 6.0):
+        target.value = np.full(2, level)
+        problem.solve(method)
+        duals.append(problem.constraints[0].dual_value)
+        expected.append(2 * np.maximum(level - limits, 0))
+    for _ in range(4):
+        np.testing.assert_allclose(dask.compute(*duals), expected, atol=1e-3)
+
+
+def test_a_passing_read_error_does_not_stick(client, tmp_path):
+    def read(block):
+        if (tmp_path / "broken").exists():
+            raise OSError("The disk is away.")
+        return block
+
+    data, x = chunked(A).map_blocks(read, meta=A[:0]), rv.Variable(COLUMNS)
+    problems = [rv.Problem(rv.Minimize(rv.sum_squares(data @ x - B))) for _ in range(2)]
+    (tmp_path / "broken").touch()
+    with pytest.raises(OSError, match="away") as kept:
+        problems[0].solve()
+    (tmp_path / "broken").unlink()
+    for problem in reversed(problems):
+        assert problem.solve() == pytest.approx(np.linalg.lstsq(A, B)[1][0])
+    assert kept.value
+
+
+def test_failed_and_infeasible_solves_leave_no_blocks(client):
+    x, spoilt, earlier = rv.Variable(COLUMNS), A.copy(), client.who_has()
+    spoilt[130, 2] = np.nan
+    failing = rv.Problem(rv.Minimize(rv.sum_squares(chunked(spoilt) @ x)))
+    with pytest.raises(ValueError, match="NaN") as kept:
+        failing.solve()
+    infeasible = rv.Problem(rv.Minimize(rv.sum_squares(x)), [chunked(A) @ x <= -1])
+    for method in ("auto", "douglas_rachford"):
+        assert infeasible.solve(method) == np.inf
+        assert is_let_go(client, earlier)
+    assert kept.value
+
+
+def test_sparse_chunks_of_one_column(client):
+    x, a = rv.Variable(1), A[:, 0]
+    rv.Problem(rv.Minimize(rv.sum_squares(chunked(A[:, :1]).map_blocks(sp.csr_array) @ x - B))).solve()
+    assert x.value == pytest.approx(a @ B / (a @ a), rel=1e-5)
+
+
+def test_delayed_data_are_refused_with_what_to_write(client):
+    x = rv.Variable(COLUMNS)
+    for build in (lambda: rv.sum_squares(dask.delayed(A) @ x), lambda: A @ x - dask.delayed(B)):
+        with pytest.raises(TypeError, match="from_delayed"):
+            build()
+    data = da.from_delayed(dask.delayed(A), A.shape, dtype=float)
+    assert rv.Problem(rv.Minimize(rv.sum_squares(data @ x - B))).solve() == pytest.approx(np.linalg.lstsq(A, B)[1][0])
+
+
+def test_data_frames_are_refused_with_what_to_write(client):
+    pytest.importorskip("pyarrow")
+    import dask.dataframe as dd
+
+    frame, series, x = dd.from_array(A, chunksize=120), dd.from_array(B, chunksize=120), rv.Variable(COLUMNS)
+    for build in (lambda: frame @ x, lambda: frame.dot(x), lambda: series - A @ x, lambda: A @ x <= series):
+        with pytest.raises(TypeError, match=r"to_dask_array\(lengths=True\)"):
+            build()
+    residual = frame.to_dask_array(lengths=True) @ x - series.to_dask_array(lengths=True)
+    assert rv.Problem(rv.Minimize(rv.sum_squares(residual))).solve() == pytest.approx(np.linalg.lstsq(A, B)[1][0])
+
+
+def test_the_time_limit_does_not_wait_for_a_block(client):
+    gate, x = Event(), rv.Variable(COLUMNS)
+    data = chunked(A).map_blocks(lambda block, name=gate.name: Event(name).wait(120) and block, meta=A[:0])
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(data @ x - B)))
+    with pytest.warns(rv.ConvergenceWarning, match="time limit"):
+        problem.solve(time_limit=0.2)
+    gate.set()
+    assert problem.solve() == pytest.approx(np.linalg.lstsq(A, B)[1][0])
+
+
+def test_a_problem_is_solved_again_after_a_restart(client):
+    problem = models.lasso(rv, chunked)
+    problem.solve()
+    client.restart()
+    problem.solve(warm_start=False)
+    assert_same_answer(problem, in_memory(models.lasso))
