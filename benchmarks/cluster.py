@@ -1,6 +1,6 @@
-"""Models whose data exceed one worker's memory limit, on one worker process and on two.
+"""A correlated lasso and a support vector machine on Parquet files that exceed one worker's memory limit.
 
-    python benchmarks/cluster.py [--megabytes 950] [--limit 900] [--models lasso logistic] [--no-times]
+    python benchmarks/cluster.py [--megabytes 800] [--limit 780] [--models lasso svm]
 
 Each case runs in a process of its own, so that the driver's peak memory is its own. That process
 also holds Dask's scheduler. A worker spills to disk the blocks that it cannot hold.
@@ -8,90 +8,113 @@ also holds Dask's scheduler. A worker spills to disk the blocks that it cannot h
 
 import argparse
 import logging
-import multiprocessing
 import tempfile
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import dask
 import dask.array as da
 import numpy as np
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 from distributed import Client, LocalCluster
+from measuring import apart, header, row
 
 import resolvent as rv
 
-COLUMNS, BLOCK_ROWS = 250, 12_500
+COLUMNS, BLOCK_ROWS, FEW_ROWS, BLOCKS = 100, 25_000, 25_600, (4, 16, 64, 256)
 # Dask's defaults start to spill at 0.6 of the limit, where two workers would not hold the data either.
 THRESHOLDS = {"target": 0.8, "spill": 0.85, "pause": 0.92, "terminate": 0.99}
 
 
-def build(name: str, rows: int) -> rv.Problem:
-    random, x = da.random.default_rng(0), rv.Variable(COLUMNS)
-    A = random.uniform(-1, 1, size=(rows, COLUMNS), chunks=(BLOCK_ROWS, COLUMNS))
-    b = A @ (np.arange(COLUMNS) < 10) + random.normal(size=rows, chunks=BLOCK_ROWS)
-    loss = rv.square(A @ x - b) if name == "lasso" else rv.logistic(-rv.multiply(da.sign(b), A @ x))
-    return rv.Problem(rv.Minimize(rv.mean(loss) + 0.01 * rv.norm1(x)))
+def table(seed: int, rows: int) -> np.ndarray:
+    """Columns whose correlation is 0.99, and then the response."""
+    rng = np.random.default_rng(seed)
+    A = 0.995 * rng.standard_normal((rows, 1)) + 0.1 * rng.standard_normal((rows, COLUMNS))
+    return np.column_stack([A, A[:, :20] @ np.cos(np.arange(20)) + 0.5 * rng.standard_normal(rows)])
 
 
-def measure(name: str, rows: int, workers: int, limit: int) -> tuple[list[str], list[str]]:
-    """The cells that are counts, and those that are times."""
+def read(file: Path) -> np.ndarray:
+    return np.column_stack(pq.read_table(file, use_threads=False).columns)
+
+
+def build(name: str, data: da.Array) -> rv.Problem:
+    A, b, x = data[:, :-1], data[:, -1], rv.Variable(COLUMNS)
+    if name == "lasso":
+        return rv.Problem(rv.Minimize(rv.mean(rv.square(A @ x - b)) + 1e-3 * rv.norm1(x)))
+    return rv.Problem(rv.Minimize(rv.mean(rv.pos(1 - rv.multiply(da.sign(b), A @ x))) + 1e-3 * rv.sum_squares(x)))
+
+
+@contextmanager
+def workers_for(name: str, count: int, limit: int) -> Iterator[Client]:
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR, "threads_per_worker": 1}
     with (
         dask.config.set({f"distributed.worker.memory.{key}": share for key, share in THRESHOLDS.items()}),
         tempfile.TemporaryDirectory() as spill,
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=limit * 10**6,
-            local_directory=spill,
-            dashboard_address=None,
-            silence_logs=logging.ERROR,
-        ) as cluster,
+        LocalCluster(n_workers=count, memory_limit=limit * 10**6, local_directory=spill, **options) as cluster,
         Client(cluster) as client,
     ):
-        build(name, 1000 * workers).solve()  # loads the compiled kernels
+        build(name, da.from_array(table(0, 1000), chunks=(250, -1))).solve()  # loads the compiled kernels
+        yield client
+
+
+def solved(problem: rv.Problem) -> tuple[str, int, float, float]:
+    """The status, the rounds, the kilobytes of each, and the seconds."""
+    began = time.perf_counter()
+    problem.solve()
+    counts = problem.result.evaluations
+    return problem.status, counts["rounds"], counts["bytes"] / counts["rounds"] / 1e3, time.perf_counter() - began
+
+
+def from_files(name: str, files: list[Path], workers: int, limit: int) -> None:
+    with workers_for(name, workers, limit) as client:
         process, done = psutil.Process(), threading.Event()
         samples = [process.memory_info().rss]
 
         def sample() -> None:
-            while not done.wait(0.02):
+            while not done.wait(0.05):
                 samples.append(process.memory_info().rss)
 
         threading.Thread(target=sample, daemon=True).start()
-        began = time.perf_counter()
-        problem = build(name, rows)
-        problem.solve()
-        seconds, result = time.perf_counter() - began, problem.result
+        blocks = [da.from_delayed(dask.delayed(read)(file), (BLOCK_ROWS, COLUMNS + 1), float) for file in files]
+        figures = solved(problem := build(name, da.concatenate(blocks)))
         done.set()
         spilled = sum(client.run(lambda dask_worker: dask_worker.data.spilled_total.disk).values())
-    rounds, traffic = result.evaluations["rounds"], result.evaluations["bytes"]
-    memory = f"{samples[0] / 1e6:.0f} → {max(samples) / 1e6:.0f}"
-    counts = [result.status, f"{result.value:.7f}", str(rounds), f"{traffic / rounds / 1e3:.0f}", memory]
-    return [*counts, f"{spilled / 1e6:.0f}"], [f"{seconds - result.solve_time:.1f}", f"{result.solve_time:.1f}"]
+    row(name, workers, *figures, f"{problem.value:.7f}", round(max(samples) / 1e6), round(spilled / 1e6))
+
+
+def by_blocks(name: str, limit: int) -> None:
+    with workers_for(name, 2, limit):
+        for blocks in BLOCKS:
+            data = da.from_array(table(0, FEW_ROWS), chunks=(FEW_ROWS // blocks, -1)).persist()
+            row(name, blocks, *solved(build(name, data)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--megabytes", type=int, default=950, help="the size of the matrix")
-    parser.add_argument("--limit", type=int, default=900, help="each worker's memory limit in megabytes")
-    parser.add_argument("--models", nargs="+", choices=["lasso", "logistic"], default=["lasso"])
-    parser.add_argument(
-        "--no-times", action="store_true", help="leave out the columns that depend on the machine's load"
-    )
+    parser.add_argument("--megabytes", type=int, default=800, help="the size of the matrix")
+    parser.add_argument("--limit", type=int, default=780, help="each worker's memory limit in megabytes")
+    parser.add_argument("--models", nargs="+", choices=["lasso", "svm"], default=["lasso", "svm"])
     args = parser.parse_args()
-    rows = args.megabytes * 10**6 // (8 * COLUMNS)
-    print(f"{rows} × {COLUMNS} ({args.megabytes} MB) in blocks of {BLOCK_ROWS} rows; {args.limit} MB a worker.\n")
-    header = ["model", "workers", "status", "value", "rounds", "kB a round", "driver MB, start → peak", "spilled MB"]
-    header += [] if args.no_times else ["load s", "solve s"]
-    print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|", flush=True)
+    figures = "status", "rounds", "kB a round", "seconds"
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, f"{k}.parquet") for k in range(args.megabytes * 10**6 // (8 * COLUMNS * BLOCK_ROWS))]
+        for seed, file in enumerate(files):
+            columns = {str(j): column for j, column in enumerate(table(seed, BLOCK_ROWS).T)}
+            pq.write_table(pa.table(columns), file, compression=None, use_dictionary=False)
+        print(f"{len(files)} files of {BLOCK_ROWS} × {COLUMNS}, and {args.limit} MB a worker.")
+        header("model", "workers", *figures, "value", "driver's peak MB", "spilled MB")
+        for name in args.models:
+            for workers in (1, 2):
+                apart(from_files, name, files, workers, args.limit)
+    print(f"\n{FEW_ROWS} rows on two workers.")
+    header("model", "blocks", *figures)
     for name in args.models:
-        for workers in (1, 2):
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                counts, times = pool.submit(measure, name, rows, workers, args.limit).result()
-            print(
-                "| " + " | ".join([name, str(workers), *counts, *([] if args.no_times else times)]) + " |", flush=True
-            )
+        apart(by_blocks, name, args.limit)
 
 
 if __name__ == "__main__":

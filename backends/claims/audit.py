@@ -14,17 +14,17 @@ from .terms import Terms
 
 MARGIN = 5.0
 """The value's error may be this many times `tol`. That is half of what is promised, as most errors are estimates."""
-_FINEST = 1e-12
+FINEST = 1e-12
 """No constraint is held to a smaller share of its terms than this, which leaves room for rounding."""
-_ROUNDING = 4.0
+ROUNDING = 4.0
 """A last bit in every row gives the effect of rounding to within this factor."""
 _FIRST_ORDER = 1e-3
 """Multipliers price the data's rounding only to first order. If it moves the value by this share, there may be none."""
 _ROOM = 1e3
 """Inequalities that are typically nearer their bounds than one part in this many share a large level."""
-_KNOWN = 10.0
+KNOWN = 10.0
 """A value that is this many times its error is not zero."""
-_DIGITS = 1e6
+DIGITS = 1e6
 """A value that is less than this many times its rounding need not fall any further."""
 _LEAST_WORK, _SHARE_OF_WORK = 5e6, 0.05
 """The challenge may take a millisecond, and this share of what the iterations took."""
@@ -90,7 +90,7 @@ class Audit:
         case = Case(Terms.of(self.problem), c, self.tol, reach, _LEAST_WORK + _SHARE_OF_WORK * spent)
         # With no objective nothing prices a violation, so one that is large beside the room that is left must count.
         share = min(_ROOM * case.room(), 1.0) if case.is_aimless else 1.0
-        if (term := case.broken_constraint(max(share * self.tol, min(self.tol, _FINEST)))) is not None:
+        if (term := case.broken_constraint(max(share * self.tol, min(self.tol, FINEST)))) is not None:
             return Finding(10 * self.tol, "constraint", term)
         if not self.problem.is_optimization:
             if (share := case.residual_over_data()) > 2 * MARGIN * self.tol:
@@ -111,12 +111,12 @@ class Audit:
             return finding
         apart = abs(self.witness.value(c) - objective)
         rounding, of_data = self.witness.rounding(c) if self.witness.rounding else (0.0, 0.0)
-        if finding.zero is not None and self.witness.rounding and case.data_rounding > _DIGITS * max(rounding, of_data):
+        if finding.zero is not None and self.witness.rounding and case.data_rounding > DIGITS * max(rounding, of_data):
             return Finding(1.0, "rounding")  # it is the new origin that makes the value look like nothing
         if finding.zero is None and of_data > _FIRST_ORDER * abs(objective):
             return Finding(_ratio(of_data, abs(objective)), "rounding")
-        allowance = MARGIN * self.tol * abs(objective) + _ROUNDING * of_data  # no value is more exact than its data
-        if finding.zero is None and rounding > _ROUNDING * allowance:
+        allowance = MARGIN * self.tol * abs(objective) + ROUNDING * of_data  # no value is more exact than its data
+        if finding.zero is None and rounding > ROUNDING * allowance:
             return Finding(_ratio(rounding, abs(objective)), "rounding")
         if apart <= allowance or (finding.zero is not None and apart + abs(objective) <= 2 * case.zero_level):
             return finding
@@ -139,14 +139,14 @@ class Audit:
         if lenient.fault:
             return lenient
         # At an optimum of zero the duals vanish, and put no price on a violation.
-        if self.problem.is_optimization and (term := case.broken_constraint(max(self.tol**2, _FINEST))) is not None:
+        if self.problem.is_optimization and (term := case.broken_constraint(max(self.tol**2, FINEST))) is not None:
             return Finding(2 * self.tol, "constraint", term)
         # A value that is known to be far from zero must be found relatively, or as well as rounding allows.
         error = lenient.error * level / self.tol
-        self._known = size if error < size / _KNOWN else self._known if size > self._known / 2 else 0.0
+        self._known = size if error < size / KNOWN else self._known if size > self._known / 2 else 0.0
         if self.is_not_zero:
-            return replace(lenient, zero=0.0) if error <= _ROUNDING * case.data_rounding else finding
-        return replace(lenient, zero=0.0 if size <= _DIGITS * case.data_rounding else size / level, evidence=ZERO)
+            return replace(lenient, zero=0.0) if error <= ROUNDING * case.data_rounding else finding
+        return replace(lenient, zero=0.0 if size <= DIGITS * case.data_rounding else size / level, evidence=ZERO)
 
 
 def _within(case: Case, allowance: float, size: float, value: float, exhaustive: bool = False) -> Finding:

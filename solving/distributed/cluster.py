@@ -2,28 +2,19 @@
 
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import reduce
-from operator import add
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
 from ...runtime.clock import Clock, OutOfTime
+from .messages import Request, added, bytes_of
 
-_FAN_IN = 16
-"""No task, and not the driver, receives more answers than this to add up."""
-
-
-def bytes_of(message: Any) -> int:
-    """Those of its arrays, and eight for anything else."""
-    if is_dataclass(message):
-        message = [getattr(message, field.name) for field in fields(message)]
-    if hasattr(message, "indptr"):
-        message = message.data, message.indices, message.indptr
-    return sum(map(bytes_of, message)) if isinstance(message, list | tuple) else getattr(message, "nbytes", 8)
+_FAN_IN, _SUMMED_BYTES = 16, 2**27
+"""No task, and not the driver, receives more answers than the first to add up, nor much more than the second."""
 
 
 @dataclass(frozen=True)
@@ -36,25 +27,16 @@ class _Reply:
         return bytes_of(self.answer)
 
 
-class _Request:
-    """A call of a block's method. Dask looks for keys inside tuples and data classes, but not inside this."""
-
-    def __init__(self, name: str, arguments: tuple[Any, ...]) -> None:
-        self.name, self.arguments = name, arguments
+def _answer(request: Request, *held: Any) -> Any:
+    return request(*held)
 
 
-def _answer(block: Any, request: _Request) -> Any:
-    with np.errstate(all="ignore"):
-        return getattr(block, request.name)(*request.arguments)
-
-
-def _reply(block: Any, request: _Request) -> _Reply:
-    return _Reply(answer := _answer(block, request), bytes_of(answer))
+def _reply(request: Request, *held: Any) -> _Reply:
+    return _Reply(answer := request(*held), bytes_of(answer))
 
 
 def _added(*replies: _Reply) -> _Reply:
-    with np.errstate(all="ignore"):
-        total = reduce(add, (reply.answer for reply in replies))
+    total = reduce(added, (reply.answer for reply in replies))
     return _Reply(total, bytes_of(total) + sum(reply.bytes for reply in replies))
 
 
@@ -66,20 +48,36 @@ def current_client() -> Any:
     return owner if hasattr(owner, "gather") else None
 
 
-class Cluster:
-    """Each block is the result of a task, so the scheduler makes it again if its worker is lost.
+def later(request: Request, *held: Any) -> Any:
+    """The answer of one block, delayed."""
+    import dask
 
-    A request carries all that its answer depends on, and changes no block.
+    return dask.delayed(_answer, pure=False)(request, *held)
+
+
+class Cluster:
+    """Each block is the result of a task, and so is each state that it goes through.
+
+    No task changes its inputs. So the scheduler may run any of them again, as it does when a worker is lost.
     """
 
-    def __init__(self, tasks: list[Any], counts: Counter[str]) -> None:
+    def __init__(self, tasks: list[Any], counts: Counter[str], clock: Clock) -> None:
         import dask
 
-        self.client, self.counts, self.clock = current_client(), counts, Clock()
-        self.blocks = list(dask.compute(*tasks)) if self.client is None else self.client.compute(tasks)
+        self.client, self.counts, self.clock = current_client(), counts, clock
+        self.blocks = list(dask.compute(*tasks, **self._watch)) if self.client is None else self.client.compute(tasks)
+        self.states: list[Any] = []
+        """Where there are any, a request gets the block's state after the block."""
 
     def __len__(self) -> int:
         return len(self.blocks)
+
+    @property
+    def _watch(self) -> dict[str, Any]:
+        """The option with which a local scheduler looks at the clock before each task."""
+        if self.clock.left() == np.inf:
+            return {}
+        return {"callbacks": [(None, None, lambda *task: self.clock.checkpoint(), None, None)]}
 
     @property
     def deadline(self) -> float:
@@ -89,7 +87,7 @@ class Cluster:
     @property
     def stands(self) -> bool:
         """Whether the present scheduler has the blocks, or can make them. A restart cancels them."""
-        if self.client is not current_client():
+        if self.client is not current_client() or not self.blocks:
             return False
         return self.client is None or not any(block.status in ("error", "cancelled") for block in self.blocks)
 
@@ -99,57 +97,62 @@ class Cluster:
             if block.status == "error":
                 block.release()
         self.blocks.clear()
+        self.states.clear()
 
-    def ask(self, request: str, *common: Any, each: Sequence[Any] | None = None) -> list[Any]:
+    def held(self, k: int) -> tuple[Any, ...]:
+        """What a request to one block gets."""
+        return self.blocks[k], *self.states[k : k + 1]
+
+    def ask(self, function: Callable[..., Any], *common: Any, each: Sequence[Any] | None = None) -> list[Any]:
         """One round: every block's answer, given the common arguments and then its own item of `each`."""
-        return self._round(self._requests(request, common, each), False)
+        own = [()] * len(self) if each is None else [(item,) for item in each]
+        return self._round([Request(function, *common, *more) for more in own], None, len(self))
 
-    def ask_some(self, request: str, each: Mapping[int, Any]) -> list[Any]:
-        """The same for a few blocks, by their numbers."""
-        return self._round({k: _Request(request, (item,)) for k, item in each.items()}, False)
+    def total(self, request: Request, change: Request | None = None, matrix_order: int = 1) -> Any:
+        """One round: the sum of the answers, which the workers take in a fixed order.
 
-    def total(self, request: str, *common: Any, each: Sequence[Any] | None = None) -> Any:
-        """One round: the sum of the answers, which the workers take in a fixed order."""
-        with np.errstate(all="ignore"):
-            return reduce(add, self._round(self._requests(request, common, each), True))
+        The `change` comes first, and gives each block its next state. An answer may hold a triangle of this order.
+        """
+        fan_in = int(np.clip(_SUMMED_BYTES / (4 * matrix_order**2), 2, _FAN_IN))
+        return reduce(added, self._round([request] * len(self), change, fan_in))
 
-    def lazily(self, shapes: Sequence[tuple[int, ...]], request: str, *common: Any, each: Sequence[Any]) -> Any:
-        """The answers, of these shapes, as one Dask array that is not yet computed."""
-        import dask.array
-
-        task, requests = dask.delayed(_answer, pure=False), self._requests(request, common, each)
-        parts = [dask.array.from_delayed(task(self.blocks[k], r), shapes[k], float) for k, r in requests.items()]
-        return dask.array.concatenate(parts)
-
-    def _requests(self, name: str, common: tuple[Any, ...], each: Sequence[Any] | None) -> dict[int, _Request]:
-        return {k: _Request(name, common if each is None else (*common, each[k])) for k in range(len(self))}
-
-    def _round(self, requests: dict[int, _Request], adds: bool) -> list[Any]:
+    def _round(self, requests: list[Request], change: Request | None, fan_in: int) -> list[Any]:
         self.clock.checkpoint()
-        name = f"resolvent-{next(iter(requests.values())).name}-{uuid4().hex}"
-        graph: dict[Any, Any] = {(name, k): (_reply, self.blocks[k], request) for k, request in requests.items()}
-        keys = list(graph)
-        while adds and len(keys) > _FAN_IN:
+        token, numbers = uuid4().hex, range(len(self))
+        states = [] if change is None else [(f"resolvent-state-{token}", k) for k in numbers]
+        graph: dict[Any, Any] = {key: (_answer, change, *self.held(k)) for k, key in enumerate(states)}
+        keys = [(f"resolvent-{requests[0].name}-{token}", k) for k in numbers]
+        for k, key in enumerate(keys):
+            graph[key] = _reply, requests[k], self.blocks[k], *(states or self.states)[k : k + 1]
+        while len(keys) > fan_in:
             name = f"resolvent-sum-{uuid4().hex}"
-            sums = {(name, k): (_added, *keys[k : k + _FAN_IN]) for k in range(0, len(keys), _FAN_IN)}
-            graph, keys = graph | sums, list(sums)
-        try:
-            replies = self._computed(graph, keys)
-        finally:
-            graph.clear()
-        sent = sum(bytes_of(request.arguments) for request in requests.values())
+            sums = {(name, k): (_added, *keys[k : k + fan_in]) for k in range(0, len(keys), fan_in)}
+            graph.update(sums)
+            keys = list(sums)
+        replies = self._computed(graph, keys, states)
+        sent = bytes_of([requests, [change] * len(states)])
         self.counts.update(rounds=1, bytes=sent + sum(reply.bytes for reply in replies))
         return [reply.answer for reply in replies]
 
-    def _computed(self, graph: dict[Any, Any], keys: list[Any]) -> list[_Reply]:
-        if self.client is None:
-            from dask.base import get_scheduler
-            from dask.threaded import get
+    def _computed(self, graph: dict[Any, Any], keys: list[Any], states: list[Any]) -> list[_Reply]:
+        """The old states are let go before the wait, so that a worker drops each when it has made the next."""
+        from dask.base import get_scheduler
+        from dask.threaded import get
 
-            return list((get_scheduler() or get)(graph, keys))
+        try:
+            if self.client is None:
+                found = list((get_scheduler() or get)(graph, keys + states, **self._watch))
+            else:
+                found = self.client.get(graph, keys + states, sync=False)
+        finally:
+            graph.clear()
+        replies, self.states = found[: len(keys)], found[len(keys) :] or self.states
+        del found
+        return replies if self.client is None else self._gathered(replies)
+
+    def _gathered(self, futures: list[Any]) -> list[_Reply]:
         from distributed import wait
 
-        futures = self.client.get(graph, keys, sync=False)
         try:
             if self.clock.left() < np.inf:
                 try:

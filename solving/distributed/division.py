@@ -13,8 +13,11 @@ from ...modeling.expression import Expression
 from ...modeling.leaves import Constant, Parameter, Variable
 from ...modeling.nodes import Alias
 from ...modeling.objectives import Maximize, Minimize, Objective
+from ...modeling.shapes import hstack
 from ...modeling.tree import walk
+from ..stages.statement import Statement
 from .recipes import Cutter, Recipe, Slot
+from .tasks import lazy_rows
 
 Summand = tuple[Expression, Expression]
 """A constant factor and a scalar expression."""
@@ -94,10 +97,25 @@ class Split:
         roots = [*(part for summand in self.terms for part in summand), *(c.expr for c in self.constraints)]
         self.parameters = [node for node in walk(roots) if isinstance(node, Parameter)]
 
+    @property
+    def sources(self) -> list[Any]:
+        """The terms and constraints that go to the blocks."""
+        return [*(node for _, node in self.terms), *self.constraints]
+
+    def kept(self, stand_in: Expression | float = 0.0) -> Statement:
+        """What stays on the driver, with a term in the place of what the blocks minimise."""
+        total = sum((factor * node for factor, node in self.kept_terms), self.objective.sense * stand_in)
+        return Statement(type(self.objective)(total), self.kept_constraints)
+
+    def store_duals(self, parts: Sequence[Any]) -> None:
+        """Give the constraints on rows lazy dual values. Each part is a block's delayed list of its rows of them."""
+        for k, constraint in enumerate(self.constraints):
+            constraint.dual_value = lazy_rows([part[k] for part in parts], self.chunks, constraint.shape[1:])
+
     def _cutter(self) -> Cutter:
         return Cutter([self.objective.expr, *(constraint.expr for constraint in self._all)], self.own)
 
-    def template(self, cutter: Cutter | None = None) -> tuple[Template, list[Any], list[Expression], list[Variable]]:
+    def template(self, cutter: Cutter | None = None) -> tuple[Template, list[Any], Expression, list[Variable]]:
         """At the parameters' present values: the template, the arrays to cut, and the shared and own unknowns."""
         cutter = cutter or self._cutter()
         sense = self.objective.sense
@@ -114,4 +132,5 @@ class Split:
             cutter.slot(Variable(name="nothing"), "whole")
             recipe.shared = cutter.recipe()[0].shared
         own: list[Any] = [cutter.nodes[slot] for slot in recipe.own]
-        return Template(recipe, terms, rows), arrays, [cutter.nodes[slot] for slot in recipe.shared], own
+        shared = hstack([cutter.nodes[slot].flatten("C") for slot in recipe.shared])
+        return Template(recipe, terms, rows), arrays, shared, own

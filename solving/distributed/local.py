@@ -17,16 +17,20 @@ from ...modeling.objectives import Minimize
 from ...modeling.shapes import hstack
 from ...modeling.tree import Evaluator, walk
 from ...operators.arrays import Array
-from ...operators.fields import Field, Gradient
+from ...operators.fields import Field, Gradient, summands
 from ...operators.form import Form
 from ...operators.inclusion import Inclusion
+from ...operators.linear.written import Written
 from ...runtime.caching import cached_property
 from ..stages.in_memory import InMemory
 from ..stages.run import Run
 from ..stages.settings import Settings
 from ..stages.statement import Statement
-from .cluster import bytes_of
+from .curvature import Curvature, gram_work
 from .division import Template
+from .hessians import hessian
+from .messages import bytes_of
+from .prices import MOST_UNKNOWNS, PROX
 from .recipes import Slot
 from .tasks import constants
 
@@ -40,7 +44,12 @@ class Summary(NamedTuple):
     diagonal: Array
     """That of the Hessian, or for a block that is not smooth, of AᵀA."""
     work: float
-    restricted: bool
+    """That of a gradient, or of a proximal map."""
+    restricted: int = 0
+    """How many blocks have constraints or variables of their own."""
+    bent: int = 0
+    """How many smooth ones are not quadratic."""
+    hessian_work: float = 0.0
 
 
 class Local:
@@ -82,15 +91,22 @@ class Local:
 
     def summary(self, smooth: bool) -> Summary:
         if smooth:
-            return Summary(self._smooth[0].curvature(), self._smooth[0].cost, False)
+            F = self._smooth[0]
+            maps = (field.K for field in summands(F) if isinstance(field, Gradient))
+            work = sum(gram_work(Written.of(K)) for K in maps) if F.size <= MOST_UNKNOWNS else np.inf
+            return Summary(F.curvature(), F.cost, bent=int(not F.is_affine), hessian_work=work)
         p = self._inclusion(Form(smooth="none", merge=False, scale=False))
         diagonal = p.A.squares_adjoint(np.ones(p.C.size)) if p.C else np.zeros(p.size)
         restricted = self.template.recipe.own or p.B.constrained().any() or p.C.constrained().any()
-        return Summary(diagonal[: sum(v.size for v in self._shared)], 100 * p.A.cost, bool(restricted))
+        return Summary(diagonal[: sum(v.size for v in self._shared)], PROX * p.A.cost, int(bool(restricted)))
 
     def gradient(self, x: Array) -> tuple[float, Array]:
         F, offset = self._smooth
         return F.value(x) + offset, F(x)
+
+    def hessian(self, x: Array) -> Curvature | float:
+        """NaN if it is not known."""
+        return hessian(self._smooth[0], x) or np.nan
 
     def squared_parts(self, x: Array) -> Array:
         return self._smooth[0].parts(x) ** 2
@@ -125,11 +141,11 @@ class Local:
             solver.recall(*request)
             return [solver.made[slot].value for slot in self.template.recipe.own]
 
-    def dual(self, index: int, *request: Any) -> Any:
-        """Its rows of a constraint's dual value there."""
+    def duals(self, *request: Any) -> list[Array]:
+        """Its rows of the constraints' dual values there."""
         with self._solver() as solver:
             solver.recall(np.inf, *request)
-            return np.array(solver.constraints[index].dual_value, dtype=float)
+            return [np.array(constraint.dual_value, dtype=float) for constraint in solver.constraints]
 
 
 class _Solver:

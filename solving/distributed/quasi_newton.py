@@ -1,4 +1,4 @@
-"""A proximal quasi-Newton method, for gradients that cost far more than anything the driver does."""
+"""A proximal Newton method for gradients that cost a round. BFGS updates serve between its Hessians."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,8 +18,19 @@ from ...runtime.clock import Clock
 from ..stages.run import Run
 from ..stages.settings import Settings
 from ..stages.source import FixedSource
+from .curvature import Curvature, Inverse
+from .hessians import hessian
 
 _MARGIN, _FINEST, _INNER_ITERATIONS = 1e-2, 1e-12, 20_000
+"""A model is solved to the first of these times the tolerance, but no further than the second."""
+_RIDGE = 1e-6
+"""This share of the typical curvature is added where a Hessian has none."""
+_OVERDUE = 40
+"""After so many steps without an answer, interior-point steps would have been as quick."""
+
+
+class Unsettled(Exception):
+    """The loss is too flat, or its curvature too uneven, for a quadratic model. The argument says which."""
 
 
 class _AnyGradient(Form):
@@ -27,6 +38,11 @@ class _AnyGradient(Form):
 
     def _field_obstacle(self, field: Field) -> str | None:
         return None if field.is_gradient else "is not a gradient"
+
+
+def _diagonal(F: Field) -> Array:
+    diagonal = F.curvature()
+    return np.diag(np.where(diagonal > 0, diagonal, _RIDGE * diagonal.mean() or 1.0))
 
 
 def _updated(H: Array, move: Array, change: Array) -> Array:
@@ -42,13 +58,14 @@ def _updated(H: Array, move: Array, change: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class QuasiNewton(Backend):
-    """Each step solves the inclusion with F replaced by a BFGS model, and then takes one gradient.
+    """Each step solves the inclusion with F replaced by a quadratic model, and then takes one gradient.
 
     There is no line search. A step that gives too little descent is not taken, but the model learns from it.
 
     Args:
-        tol: That of the solve, below which the models are solved.
         clock: That of the solve.
+        renewal: The gradients that cost as much as a Hessian. It is renewed after so many.
+        has_reserve: Whether to raise `Unsettled` rather than struggle.
     """
 
     name: ClassVar[str] = "quasi_newton"
@@ -57,20 +74,31 @@ class QuasiNewton(Backend):
     reason: ClassVar[str] = "each gradient costs a round on the workers, and this needs the fewest"
     every_step: ClassVar[bool] = True
 
-    tol: float = 1e-6
     clock: Clock = field(default_factory=Clock, compare=False)
+    renewal: float = np.inf
+    has_reserve: bool = False
+
+    def _hessian(self, F: Field, B: Blocks, x: Array) -> Array | None:
+        if (H := hessian(F, x)) is None or not np.isfinite(H.packed).all():
+            return None
+        if not Inverse(H + Curvature.of([], x.size, False, np.diag(B.curvature()))).is_flat:
+            return H.matrix()
+        if self.has_reserve:
+            raise Unsettled("the Hessian is nearly singular")
+        return H.matrix() + _RIDGE * _diagonal(F)
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
         F, x, s = problem.F or Gradient.zero(problem.size), start.x, start.s
         H = start.memory.get("hessian")
         if H is None or len(H) != x.size:
-            diagonal = F.curvature()
-            H = np.diag(np.where(diagonal > 0, diagonal, 1e-6 * diagonal.mean() or 1.0))
-        slope, value, refusals, feasible = F(x), F.value(x), 0, False
+            H = _diagonal(F) if (exact := self._hessian(F, problem.B, x)) is None else exact
+        slope, value, refusals, feasible, steps, renewed = F(x), F.value(x), 0, False, 0, 0
         while np.isfinite(slope).all() and (c := self._minimiser(problem, H, slope, x, s, start)) is not None:
             if c.ray:
                 yield c
                 return
+            if (steps := steps + 1) > _OVERDUE and self.has_reserve:
+                raise Unsettled("the quadratic models fit the loss badly")
             move, new_slope, new_value = c.x - x, F(c.x), F.value(c.x)
             if not (np.isfinite(new_value) and np.isfinite(new_slope).all()):
                 H = 10 * H
@@ -83,6 +111,8 @@ class QuasiNewton(Backend):
             start.memory["hessian"] = H = _updated(H, move, new_slope - slope)
             if descends or not feasible:
                 x, s, slope, value, refusals, feasible = c.x, c.s, new_slope, new_value, 0, True
+                if steps - renewed >= self.renewal and (exact := self._hessian(F, problem.B, x)) is not None:
+                    H, renewed = exact, steps
             elif (refusals := refusals + 1) > 3:
                 H = 2 * H
 
@@ -91,7 +121,7 @@ class QuasiNewton(Backend):
         n = x.size
         parts = [Block(slice(0, n), f) for f in (moved(Quadratic(H), 1.0, -x), Separable(n, c=slope))]
         source = FixedSource(Inclusion(Gradient(Dense(np.empty((0, n))), Blocks(0), parts), p.B, p.A, p.C), x)
-        source.s, tol = s, max(_MARGIN * self.tol, _FINEST)
+        source.s, tol = s, max(_MARGIN * start.tol, _FINEST)
         settings = Settings.of("auto", tol, _INNER_ITERATIONS, max(self.clock.left(), 0.0), False, None, {})
         run = Run(settings, start.memory.setdefault("models", {}))
         status, best = run.solve(source, None), run.best

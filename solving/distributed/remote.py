@@ -1,34 +1,24 @@
 """Sums of functions that live elsewhere, one for each block of rows, and are used a round at a time."""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import Any, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...operators.arrays import Array
 from ...operators.functions import Function
 from ...operators.vectors import EPS
 from ...runtime.caching import cached_property
-from ...runtime.clock import Clock
+from . import prices
+from .cluster import Cluster
+from .curvature import Curvature
+from .hessians import Bending
+from .local import Local, Summary
+from .messages import Request
 
 
 class InfeasibleBlock(Exception):
     """The constraints of one block, whose number is the argument, cannot all hold."""
-
-
-class Workers(Protocol):
-    """Those who hold the blocks."""
-
-    clock: Clock
-
-    @property
-    def deadline(self) -> float: ...
-
-    def __len__(self) -> int: ...
-
-    def ask(self, request: str, *common: Any, each: Sequence[Any] | None = None) -> list[Any]:
-        """One round: every block's answer, given the common arguments and then its own item of `each`."""
 
 
 def _same(first: Array, second: Array) -> bool:
@@ -36,13 +26,26 @@ def _same(first: Array, second: Array) -> bool:
     return bool(np.all(np.abs(first - second) <= 8 * EPS * np.abs(first)))
 
 
-class RemoteSum(Function):
+class RemoteRows(Function):
+    """What the blocks minimise, where only Newton steps reach it. It stands for them when a model is explained."""
+
+    def __init__(self, size: int, blocks: int) -> None:
+        self.size, self.blocks = size, blocks
+
+    def __repr__(self) -> str:
+        return f"shares of the Newton matrix from {self.blocks} blocks of rows"
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        raise TypeError(f"The {self!r} have no proximal map.")
+
+
+class RemoteSum(Bending):
     """Σ fᵢ(d v), for smooth fᵢ. One round gives the value and the gradient."""
 
     smooth, has_prox = True, False
 
-    def __init__(self, workers: Workers, diagonal: Array, work: float, d: Array | None = None) -> None:
-        self.workers, self.diagonal, self.work, self.size = workers, diagonal, work, diagonal.size
+    def __init__(self, workers: Cluster, summary: Summary, d: Array | None = None) -> None:
+        self.workers, self.summary, self.size = workers, summary, summary.diagonal.size
         self.d = np.ones(self.size) if d is None else d
         self._recent: deque[tuple[Array, float, Array]] = deque(maxlen=3)
 
@@ -53,7 +56,7 @@ class RemoteSum(Function):
         for known in self._recent:
             if _same(known[0], v):
                 return known
-        value, gradient = map(sum, zip(*self.workers.ask("gradient", self.d * v), strict=True))
+        value, gradient = self.workers.total(Request(Local.gradient, self.d * v))
         self._recent.appendleft((v.copy(), value, self.d * gradient))
         return self._recent[0]
 
@@ -63,18 +66,22 @@ class RemoteSum(Function):
     def gradient(self, v: Array) -> Array:
         return self._at(v)[2].copy()
 
+    def hessian(self, v: Array) -> Curvature | None:
+        H = self.workers.total(Request(Local.hessian, self.d * v), matrix_order=self.size)
+        return H.through(sp.diags_array(self.d, format="csr")) if isinstance(H, Curvature) else None
+
     def parts(self, v: Array) -> Array:
-        return self.d * np.sqrt(sum(self.workers.ask("squared_parts", self.d * v)))
+        return self.d * np.sqrt(self.workers.total(Request(Local.squared_parts, self.d * v)))
 
     def prox(self, v: Array, step: float, out: Array) -> None:
         raise TypeError(f"The {self!r} has no proximal map.")
 
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]
-        return float(sum(self.workers.ask("lipschitz", self.d)))
+        return float(self.workers.total(Request(Local.lipschitz, self.d)))
 
     def curvature(self) -> Array:
-        return self.d**2 * self.diagonal
+        return self.d**2 * self.summary.diagonal
 
     @property
     def width(self) -> int:
@@ -82,10 +89,14 @@ class RemoteSum(Function):
 
     @property
     def cost(self) -> float:
-        return self.work
+        return prices.of_round(len(self.workers), self.summary.work)
+
+    @property
+    def hessian_cost(self) -> float:
+        return prices.of_matrix(len(self.workers), self.summary.hessian_work, self.size)
 
     def rescaled(self, d: Array) -> Function:
-        return RemoteSum(self.workers, self.diagonal, self.work, self.d * d)
+        return RemoteSum(self.workers, self.summary, self.d * d)
 
 
 class RemoteCopies(Function):
@@ -98,9 +109,11 @@ class RemoteCopies(Function):
     where a proximal map has landed. The latest such point then stands for the nearest one of the domain.
     """
 
-    def __init__(self, workers: Workers, units: Array, work: float, restricted: bool) -> None:
-        self.workers, self.units, self.work, self.restricted = workers, units, work, restricted
-        self.size = len(workers) * units.size
+    def __init__(self, workers: Cluster, summary: Summary) -> None:
+        self.workers, self.restricted, diagonal = workers, bool(summary.restricted), summary.diagonal
+        self.size, self.work = len(workers) * diagonal.size, prices.of_round(len(workers), summary.work)
+        self.units = np.sqrt(np.where(diagonal > 0, diagonal / (diagonal.mean() or 1.0), 1.0))
+        """Distances are measured in the lengths of the data's columns, so that their units do not matter."""
         self.tol = 1e-6
         """That of the solve, far below which the blocks keep their own errors."""
         self.latest: tuple[Array, list[Array]] | None = None
@@ -115,7 +128,7 @@ class RemoteCopies(Function):
 
     def prox(self, v: Array, step: float, out: Array) -> None:
         weights, centres = self.units**2 / step, self._copies(v)
-        answers = self.workers.ask("prox", self.workers.deadline, self.tol, weights, each=centres)
+        answers = self.workers.ask(Local.prox, self.workers.deadline, self.tol, weights, each=centres)
         if conflicts := [k for k, (_, value) in enumerate(answers) if value == np.inf]:
             raise InfeasibleBlock(conflicts[0])
         self.workers.clock.checkpoint()
@@ -126,7 +139,7 @@ class RemoteCopies(Function):
     def value(self, v: Array) -> float:
         if self.restricted or _same(self._landed[0], v):
             return self._landed[1]
-        return float(sum(self.workers.ask("value", each=self._copies(v))))
+        return float(sum(self.workers.ask(Local.value, each=self._copies(v))))
 
     def domain(self) -> Function | None:
         return self if self.restricted else None

@@ -31,6 +31,14 @@ def block_tasks(function: Callable[..., Any], chunks: tuple[int, ...], arrays: S
     return [task(rows, *parts, dask_key_name=(name, k)) for k, (rows, *parts) in enumerate(blocks)]
 
 
+def lazy_rows(parts: Sequence[Any], chunks: Sequence[int], sides: tuple[int, ...]) -> Any:
+    """One Dask array from the delayed rows of each block."""
+    import dask.array
+
+    blocks = zip(parts, chunks, strict=True)
+    return dask.array.concatenate([dask.array.from_delayed(part, (size, *sides), float) for part, size in blocks])
+
+
 def constants(rows: range, parts: Sequence[Any]) -> list[Constant]:
     """A block's data, checked."""
     try:
@@ -56,15 +64,13 @@ def _tasks(node: Expression, role: str) -> tuple[list[Any], tuple[int, ...]]:
 
 def value_by_blocks(root: Expression) -> Any:
     """The value, from sums that the workers take. One that has the data's rows is a lazy Dask array."""
-    import dask.array
+    import dask
 
     if any(isinstance(node, Named) and node.value is None for node in walk([root])):
         return None
     cutter, plain = Cutter([root]), Evaluator()
     if cutter.has_rows(root):
-        tasks, chunks = _tasks(root, "rows")
-        shapes = [(size, *root.shape[1:]) for size in chunks]
-        return dask.array.concatenate([dask.array.from_delayed(*p, float) for p in zip(tasks, shapes, strict=True)])
+        return lazy_rows(*_tasks(root, "rows"), root.shape[1:])
 
     def is_total(node: Expression) -> bool:
         return not node.args or any(cutter.is_spread(arg) and cutter.has_rows(arg) for arg in node.args)

@@ -27,7 +27,7 @@ _NEAR = 1e-3
 """The objective is first evaluated when the gap and the residuals have fallen by this factor."""
 _PATIENCE, _PROGRESS = 8, 0.8
 """The iteration ends when so many steps have not cut the gap or the residuals by this factor."""
-_CLEAR_OF_CORNERS = 1e-2
+CLEAR_OF_CORNERS = 1e-2
 """With a kink it takes one more step, or a gap this much smaller, to tell the entries that it holds."""
 _SPENT = 1e-18
 """Nothing is left to gain when both have fallen by this factor."""
@@ -103,7 +103,7 @@ class InteriorPoint(Backend):
         first, worth = next(points, None), np.inf
         best, idle, is_within = np.ones(2), 0, False
         has_kinks = any(isinstance(block.operator, Separable) and block.operator.has_kink for block in problem.B)
-        share = start.tol * (_CLEAR_OF_CORNERS if has_kinks else 1.0)
+        share = start.tol * (CLEAR_OF_CORNERS if has_kinks else 1.0)
         for point in points:
             assert first is not None
             start.counts["factorizations"] += 1

@@ -64,7 +64,7 @@ def test_only_short_vectors_reach_the_driver(client, monkeypatch):
     assert problem.objective.value == pytest.approx(problem.value)
     np.testing.assert_allclose(x.value, np.arange(10), atol=0.05)
     assert problem.result.evaluations["rounds"] <= len(sizes) < 30
-    assert max(sizes) < 2000
+    assert max(sizes) < 4000  # four Hessians of order ten, where one block has 800 kB
     assert len(holders(client, earlier)) == 2
 
 

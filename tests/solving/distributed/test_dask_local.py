@@ -60,7 +60,7 @@ SMOOTH = [models.lasso, models.logistic, constrained, weighted_huber, poisson, m
 @pytest.mark.parametrize("model", [*SMOOTH, models.svm, models.scenarios, row_constraints, independent_rows])
 def test_answer_is_that_of_cvxpy(model):
     problem = model(rv, chunked)
-    problem.solve()
+    problem.solve(tol=1e-8)  # beside a bound that is barely active, x has half the digits of the value
     assert_same_answer(problem, reference(model))
     assert problem.objective.value == pytest.approx(problem.value, rel=1e-5)
     assert problem.result.evaluations["rounds"] < (100 if model in SMOOTH else 300)

@@ -16,7 +16,7 @@ from .start import started
 
 USE = Use(factorizations=16, solves=34)
 """A usual solve."""
-_TO_BOUNDARY, _WARY = 0.99, 0.1
+TO_BOUNDARY, _WARY = 0.99, 0.1
 """A matrix is slow to leave the boundary, so a short step stays further away, by up to the second of these."""
 _JAMMED, _SHORT = 6, 0.1
 """After so many steps in a row that are this short, the point is stuck at a boundary."""
@@ -51,9 +51,9 @@ def _step(equations: Equations, at: Linearization, y: Array, multipliers: Array)
     if program.degree and at.gap:
         share = np.clip(1 + reach.change(*reach.lengths(1.0, program.is_curved)) / at.gap, 0.0, 1.0)
         dy, change, reach = _direction(equations, at, share**3 * at.gap / program.degree)
-    primal, dual = reach.lengths(_TO_BOUNDARY, program.is_curved)
+    primal, dual = reach.lengths(TO_BOUNDARY, program.is_curved)
     if program.matrices:
-        primal, dual = reach.lengths(_TO_BOUNDARY - _WARY * (1 - min(primal, dual)), program.is_curved)
+        primal, dual = reach.lengths(TO_BOUNDARY - _WARY * (1 - min(primal, dual)), program.is_curved)
     descent = abs(dot(at.remainder, dy[:n]))
     for _ in range(_MOST_BACKTRACKS):
         if sum(element.excess(primal) for element in program.elements) <= at.gap + primal * descent / 2:

@@ -9,7 +9,7 @@ from .equations import Equations
 
 _LOOSE = 1e-6
 """The proximal term of the start, which has no use for precision."""
-_LEAST_DUAL = 0.1
+LEAST_DUAL = 0.1
 """Least squares may fit by chance, so the data's own ratio sets a floor for each size. The multipliers' is lower."""
 
 
@@ -52,7 +52,7 @@ def started(equations: Equations) -> tuple[Array, Array]:
         dy[:n]
     )
     primal = max(primal, dual / rho) or 1.0
-    dual = max(dual, _LEAST_DUAL * rho * primal)
+    dual = max(dual, LEAST_DUAL * rho * primal)
     for element in program.elements:
         element.begin(y, slopes, Scales(primal * units, dual / units))
     equations.rho = dual / primal
