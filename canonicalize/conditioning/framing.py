@@ -22,6 +22,8 @@ _MOST_CHANGES = 8
 """Each remedy may be needed, and some twice; more changes than this go round in circles."""
 _LEAST_WORK = 2e8
 """The search for nearly dependent columns may take this, and as much as the solve has taken."""
+_BLUR = 1e3
+"""A certificate may lean on this many last bits of a row: those of its sum, of the new basis, and of its own error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,11 @@ class Framing:
         sizes = rows.sizes(point.x)
         constants = np.minimum(rows.levels, np.maximum(sizes, np.abs(rows.offset)))  # a far bound is not at work
         return EPS * norm(duals * sizes), EPS * norm(duals * constants)
+
+    def blur(self, model: Model, point: Point) -> float:
+        """How far the value of a certificate with these duals may be off, since moving the origin rounds each row."""
+        duals, view = np.concatenate([point.duals[term.slots] for term in model.terms]), self._view(model)
+        return _BLUR * EPS * float(np.abs(duals) @ view.rows.sizes(view.unitless.origin))
 
     def _next(self, reason: str, **changes: Any) -> "Framing":
         return replace(self, changes=self.changes + 1, reason=reason, **changes)

@@ -219,6 +219,8 @@ class Run:
             self.driver.run(method, problem, Start(*source.start(form), memory), outcome, counsel)
         if outcome.status == "optimal" and outcome.evidence == ZERO and self._runaways:
             outcome.status = "numerical_error"  # beside a point that has run away, any value looks like zero
+        if outcome.status == "infeasible" and outcome.ray is not None and not source.is_conflict(form, outcome.ray):
+            outcome.status = "numerical_error"
         if outcome.status != "optimal":  # steps that drifted on a hopeless problem would mislead the next solve
             memory.clear()
         if outcome.status == "optimal" and problem.C.strong < 0:

@@ -60,6 +60,10 @@ class Source(ABC):
         """The user's own objective, if the inclusion's is not the same function."""
         return None
 
+    def is_conflict(self, form: Form, ray: Candidate) -> bool:
+        """Whether a certificate for the inclusion is one for what the user wrote."""
+        return True
+
     def reframed(self, form: Form, trouble: Outcome, is_dire: bool) -> "tuple[Source, str] | None":
         """The same in coordinates that suit it better, and what was changed; None if none are found.
 
@@ -173,6 +177,13 @@ class ModelSource(Source):
 
         witness = Witness(value, isinstance(canonical.objective, MinMax), broken=broken)
         return witness._replace(rounding=rounding) if self.framing else witness
+
+    def is_conflict(self, form: Form, ray: Candidate) -> bool:
+        if self.framing is None or not Framing.takes(model := self.model(form)):
+            return True
+        problem = self.inclusion(form).flattened
+        value = problem.B.support(ray.u)[1] + problem.C.support(ray.s)[1]
+        return -value > self.framing.blur(model, self.point_at(form, ray))
 
     def reframed(self, form: Form, trouble: Outcome, is_dire: bool) -> "tuple[Source, str] | None":
         model, search, candidate = self.model(form), self._search, trouble.latest
