@@ -43,7 +43,8 @@ class Merger:
         self.unclaimed = np.ones(layout.size, dtype=bool)
         # A factorization takes quadratic and linear terms at no cost, and is the better for them.
         factors = form.smooth == "affine" and any(not t.direct or _is_full_quadratic(t) for t in terms)
-        self.absorbs = absorbs = form.prox == "any" and (form.smooth == "none" or (form.merge and not factors))
+        by_prox = form.smooth == "none" or form.prefers_prox
+        self.absorbs = absorbs = form.prox == "any" and (by_prox or (form.merge and not factors))
         linear = model.linear[layout.kept]
         self.linear = None if absorbs or not linear.any() else linear
         self.pool = Pool(layout.size, linear if absorbs and linear.any() else None)

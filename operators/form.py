@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .fields import Field, Gradient, summands
-from .functions import Function
+from .functions import Function, Separable
 from .functions.curvature import has_curvature
 from .inclusion import Inclusion
 
@@ -28,6 +28,7 @@ class Form:
         merge: Whether terms are joined where their sum has an exact prox. Without it, smooth terms
             go to F wherever it takes them, as in the papers.
         scale: Whether rows and columns are scaled.
+        prefers_prox: Whether a smooth sum over entries is used by its prox, though F could take it.
     """
 
     smooth: Literal["none", "affine", "lipschitz", "local"] = "lipschitz"
@@ -41,6 +42,7 @@ class Form:
     merge: bool = True
     scale: bool = True
     curved: bool = False
+    prefers_prox: bool = False
 
     def takes_gradient(self, f: Function) -> bool:
         """Whether the function belongs in F rather than in C."""
@@ -48,6 +50,8 @@ class Form:
             return False
         if not f.has_prox:
             return True
+        if self.prefers_prox and isinstance(f, Separable):
+            return False
         if self.smooth == "local":
             # A line search cannot start outside the domain, so a prox is the safer choice if there is one.
             return self.composed == "none" or f.domain() is None

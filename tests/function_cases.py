@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from resolvent.operators import functions as F
 from resolvent.operators.functions import scalar
 from resolvent.operators.functions.distance import BoxedDistance
+from resolvent.operators.functions.infimal_general import GeneralConvolution
 from resolvent.operators.functions.order import Ordered
 
 
@@ -186,6 +187,10 @@ CASES = {
     ),
     "infimal": Case(
         F.InfimalConvolution(L1, w6), lambda x: sum(w * cp.huber(x[i], 0.4 / w) / 2 for i, w in enumerate(w6))
+    ),
+    "infimal with a kink": Case(
+        GeneralConvolution(L1, w6, F.Separable(6, left=-0.1, right=0.1)),
+        lambda x: 0.1 * cp.norm1(x) + sum(w * cp.huber(x[i], 0.3 / w) / 2 for i, w in enumerate(w6)),
     ),
     "custom prox": Case(
         F.Custom((2, 3), 1.5, lambda X: np.abs(X).sum(), None, soft_threshold, None), lambda x: 1.5 * cp.norm1(x)

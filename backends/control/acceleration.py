@@ -10,10 +10,13 @@ from scipy.linalg import lapack
 
 from ...operators.arrays import Array
 from ...operators.errors import MethodError
+from ...operators.functions import Separable
+from ...operators.inclusion import Inclusion
 from ...operators.vectors import dot
 from .backend import Offer, Start
 from .fixed_point import FixedPoint, Step
 from .passes import anchored, difference, moved_towards
+from .relaxation import Relaxation, relaxation_at
 from .restarts import RestartRule
 from .steps import tuning_times
 
@@ -29,27 +32,36 @@ _RIDGE = 1e-10
 """The share of its trace that keeps the Gram matrix of nearly dependent changes positive definite."""
 _DAMPING = 1e-8
 """The share of the squared residual that damps the mixing where that hardly changes, as on an infeasible problem."""
+_MOST_MIXED = 200_000
+"""Anderson's mixing keeps twenty states. Beyond this length they cost more than the iterations that it saves."""
 
 
-def require_one_relaxation(acceleration: Acceleration | None, relaxation: float | None) -> None:
-    if acceleration == "halpern" and relaxation is not None:
-        raise MethodError("Halpern's acceleration sets its own relaxation; give one of the two options.")
+def suited_to(problem: Inclusion, state_size: int) -> Acceleration:
+    """Mixing gains most where a term curves. Among straight pieces the map often only drifts, and anchors do better."""
+    terms = (block.operator for block in (*problem.B, *problem.C))
+    curves = problem.F is not None or any(
+        f.has_square or f.phi is not None if isinstance(f, Separable) else f.strong > 0 for f in terms
+    )
+    return "anderson" if curves and state_size <= _MOST_MIXED else "halpern"
 
 
-def iterated(T: FixedPoint[Step], start: Start, acceleration: Acceleration, relaxation: float) -> Iterator[Offer]:
+def iterated(T: FixedPoint[Step], start: Start, acceleration: Acceleration, relaxation: Relaxation) -> Iterator[Offer]:
     if acceleration not in ("halpern", "anderson", "none"):
         raise MethodError(f"acceleration must be 'halpern', 'anderson' or 'none', not {acceleration!r}.")
+    T.check(rho := relaxation_at(relaxation, 1))
     z = T.first(start)
     if acceleration == "halpern":
         return halpern(T, z)
-    return anderson(T, z, relaxation) if acceleration == "anderson" else relaxed(T, z, relaxation)
+    return anderson(T, z, rho) if acceleration == "anderson" else relaxed(T, z, relaxation, rho)
 
 
-def relaxed(T: FixedPoint[Step], z: Array, relaxation: float) -> Iterator[Offer]:
-    """z ← z + ρ (T z - z)."""
+def relaxed(T: FixedPoint[Step], z: Array, relaxation: Relaxation, rho: float) -> Iterator[Offer]:
+    """z ← z + ρₖ (T z - z), from ρ₁ = `rho`."""
     Tz, times = np.empty(z.size), tuning_times()
     due = next(times)
     for k in count(1):
+        if k > 1 and callable(relaxation):
+            T.check(rho := relaxation_at(relaxation, k))
         step = T.step(z, Tz)
         yield partial(T.candidate, step)
         if k == due:
@@ -57,7 +69,7 @@ def relaxed(T: FixedPoint[Step], z: Array, relaxation: float) -> Iterator[Offer]
             if (retuned := T.retuned(step, Tz)) is not T:
                 T, z, Tz = retuned, Tz, z
                 continue
-        moved_towards(z, relaxation, Tz, out=z)
+        moved_towards(z, rho, Tz, out=z)
 
 
 def halpern(T: FixedPoint[Step], z: Array) -> Iterator[Offer]:

@@ -59,6 +59,7 @@ class Backend:
         check_steps: Refuse given steps that break the paper's condition.
         ergodic: Also keep the average of the iterates, in `result.ergodic`.
         epsilon: Replace the relative stopping test by ‖residual‖₂ ≤ epsilon on the unscaled inclusion.
+        errors: For k = 1, 2, ..., the error allowed in iteration k to a resolvent of yours that is inexact.
     """
 
     name: ClassVar[str] = ""
@@ -75,6 +76,7 @@ class Backend:
     check_steps: bool = True
     ergodic: bool = False
     epsilon: float | None = None
+    errors: Callable[[int], float] | None = None
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
         """Yield once for each iteration, for as long as the driver asks."""

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.arrays import Array
+from ...operators.errors import MethodError
+from ...operators.functions.inexact import Allowance, allowing
 from ...operators.inclusion import Candidate, Inclusion
 from ...operators.vectors import largest
 from ...runtime.clock import Clock
@@ -100,8 +102,12 @@ class Driver:
 
     def run(self, method: Backend, problem: Inclusion, start: Start, outcome: Outcome, counsel: Counsel) -> None:
         """Fill in `outcome`, so that the best point survives an interruption."""
-        with np.errstate(all="ignore"):  # what is not finite is found and handled where it matters
-            _Run(self, method, problem, outcome, counsel).go(replace(start, counts=self.counts, tol=self.tol))
+        if not (method.errors is None or callable(method.errors)):
+            raise MethodError(f"errors must be a function of the iteration's number, not {method.errors!r}.")
+        allowance = Allowance(method.errors)
+        with np.errstate(all="ignore"), allowing(allowance):  # what is not finite is found and handled where it matters
+            run = _Run(self, method, problem, outcome, counsel)
+            run.go(replace(start, counts=self.counts, tol=self.tol), allowance)
 
     def limit(self) -> str | None:
         if self.iterations >= self.max_iters:
@@ -119,14 +125,17 @@ class _Run:
         self.patience, self.next_doubt = Patience(method.every_step), 0
         self.drift = Drift(driver.tol)
         self.previous: Candidate | None = None
+        self.is_inexact = False
         self.watched = driver.every_step or method.epsilon is not None
 
-    def go(self, start: Start) -> None:
+    def go(self, start: Start, allowance: Allowance) -> None:
         driver, outcome, is_prox = self.driver, self.outcome, not (self.problem.F or self.problem.C)
         due = 2 if is_prox else 1 if start.x.any() else _FIRST_CHECK
         self.test.see(start.x)
         status = driver.limit() or self._check_subspace(start.x)
+        allowance.iteration = 1
         for offer in () if status else self.method.iterate(counted(self.problem, driver.counts), start):
+            allowance.iteration, self.is_inexact = 0, allowance.was_used
             driver.iterations += 1
             outcome.iterations = k = outcome.iterations + 1
             status = driver.limit()
@@ -140,6 +149,8 @@ class _Run:
                 due = k + self._stride(k)
             if status:
                 break
+            allowance.iteration = k + 1
+        allowance.iteration = 0
         outcome.status, outcome.drift = status or "numerical_error", self.drift.ends
         if outcome.status == "numerical_error" and self.patience.is_confirmed:
             outcome.status = self._accept_zero()
@@ -158,6 +169,8 @@ class _Run:
             return self._certify([candidate.s], candidate.x)
         candidate = replace(candidate, **{name: getattr(candidate, name).copy() for name in "xuvs"})
         driver, verdict = self.driver, self.test(simple := self.test.simplified(candidate), k)
+        if self.is_inexact and self._may_pass(verdict):
+            verdict = self.test(simple := self.test.simplified(self._made_exact(candidate)), k)
         if not np.isfinite(verdict.absolute):
             return "numerical_error"
         self.outcome.latest = simple
@@ -177,6 +190,18 @@ class _Run:
         if status == "optimal" or not stop:
             return status or self._diagnose(candidate, k)
         return "stopped"
+
+    def _may_pass(self, verdict: Verdict) -> bool:
+        epsilon = self.method.epsilon
+        return verdict.residuals.worst <= self.driver.tol if epsilon is None else verdict.absolute <= epsilon
+
+    def _made_exact(self, c: Candidate) -> Candidate:
+        """An inexact resolvent gives a pair that is only near its operator's graph. Exact ones move it there."""
+        p, step = self.problem.flattened, c.step if np.isfinite(c.step) else 1.0
+        row_step = step * self.test.row_norm**2
+        y, w = c.x + step * c.u, c.v + row_step * c.s
+        x, v = p.B.resolvent(y, step), p.C.resolvent(w, row_step)
+        return replace(c, x=x, u=(y - x) / step, v=v, s=(w - v) / row_step, step=step)
 
     def _judge(self, candidate: Candidate, verdict: Verdict, k: int) -> tuple[Verdict, str | None]:
         """The verdict as the audit leaves it, and the status if the run ends here."""

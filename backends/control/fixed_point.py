@@ -33,6 +33,10 @@ class FixedPoint(ABC, Generic[Step]):
         `image` is the step's T z. It is changed in place to stand for the same point under the new map.
         """
 
+    @abstractmethod
+    def check(self, relaxation: float) -> None:
+        """Refuse the user's steps and this relaxation, unless they meet the paper's condition."""
+
     def most_relaxation(self) -> float:
         """The largest ρ for which z + ρ (T z - z) is still nonexpansive."""
         return 2.0

@@ -1,6 +1,7 @@
 """The step sizes of the primal-dual methods whose τ and σ are tied by one inequality."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,13 +44,30 @@ class StepPair(Backend):
         raise NotImplementedError
 
 
-class PairRule:
-    """Chooses, checks and adapts the steps of a `StepPair`. L* is the Lipschitz constant of ∇l* in h □ l."""
+class Constants(NamedTuple):
+    """What limits the steps: the Lipschitz constant of F, ‖A‖, and the Lipschitz constant of ∇l* in h □ l."""
 
-    def __init__(self, method: StepPair, problem: Inclusion, start: Start, dual_lipschitz: float = 0.0) -> None:
-        self.method, self.problem, self.memory = method, problem, start.memory
-        self.L, self.dual_lipschitz = problem.F.lipschitz if problem.F else 0.0, dual_lipschitz
-        self.norm = problem.A.norm or 1.0
+    L: float
+    norm: float
+    L_dual: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Inclusion, L_dual: float = 0.0) -> "Constants":
+        """Upper bounds, from which steps are chosen."""
+        return cls(problem.F.lipschitz if problem.F else 0.0, problem.A.norm, L_dual)
+
+    @classmethod
+    def sharp(cls, problem: Inclusion, L_dual: float) -> "Constants":
+        """Without a safety margin, since a user's steps may lie on the edge of a condition."""
+        return cls(problem.F.sharp_lipschitz if problem.F else 0.0, problem.A.sharp_norm, L_dual)
+
+
+class PairRule:
+    """Chooses, checks and adapts the steps of a `StepPair`."""
+
+    def __init__(self, method: StepPair, problem: Inclusion, start: Start, constants: Constants) -> None:
+        self.method, self.problem, self.memory, self.constants = method, problem, start.memory, constants
+        self.L, self.norm, self.dual_lipschitz = constants.L, constants.norm or 1.0, constants.L_dual
         self.balance: Balance | None = None
 
     def first(self) -> Steps:
@@ -86,8 +104,7 @@ class PairRule:
         return longest
 
     def _checked(self, steps: Steps) -> Steps:
-        (tau, sigma), F = steps, self.problem.F
-        norm, L = self.problem.A.sharp_norm, F.sharp_lipschitz if F else 0.0
+        (tau, sigma), (L, norm, _) = steps, Constants.sharp(self.problem, self.dual_lipschitz)
         self.method.require(tau * L < 2, "τL < 2", **{"τL": tau * L, "τ": tau, "L": L})
         product, dual_forward = tau * sigma * norm**2, sigma * self.dual_lipschitz
         numbers = {"τσ‖A‖²": product, "τL": tau * L, **({"σL*": dual_forward} if dual_forward else {})}

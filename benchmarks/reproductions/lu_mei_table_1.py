@@ -3,13 +3,21 @@
 from collections import Counter
 
 import numpy as np
-from protocol import header, parser, row
+from protocol import header, kept, median, parser, row
 
 import resolvent as rv
 from resolvent.backends.control.counting import counted
+from resolvent.backends.methods.extrapolation.monotone import Joint
 from resolvent.backends.methods.registry import backend_for
 
-METHODS = {"pd_extrapolation": {}, "frbs": {}, "mfbs": {}, "golden_ratio": {"step": 1.0, "largest_step": 1.0}}
+METHODS = {
+    "Algorithm 2": ("pd_extrapolation", {}),
+    "FRBS": ("frbs", {}),
+    "MFBS": ("mfbs", {}),
+    "golden ratio": ("golden_ratio", {"step": 1.0, "largest_step": 1.0}),
+    "Algorithm 2, `grow_every=10`": ("pd_extrapolation", {"grow_every": 10}),
+    "and `eta=0.2`": ("pd_extrapolation", {"grow_every": 10, "eta": 0.2}),
+}
 PUBLISHED = {
     100: (1230, 3120, 3080, 2120), 200: (2810, 8150, 12000, 7410), 300: (22800, 62500, 88400, 42700),
     400: (76200, 178000, 384000, 124000), 500: (59300, 168000, 595000, 165000),
@@ -33,35 +41,31 @@ def saddle(n, seed):
     return rv.Problem(rv.MinMax(payoff, minimize=[x], maximize=[y]), [x >= 0, rv.norm(y, 2) <= 1])
 
 
-def evaluations(n, seed, name, limit):
-    """Those until the residual is 1e-4, and whether it got there."""
-    problem, calls = saddle(n, seed), Counter()
-    method = backend_for(name, {"plain": True, **METHODS[name]})
-    inclusion = problem.canonicalize(method)
-    for offer in method.iterate(counted(inclusion, calls), rv.Start(np.zeros(inclusion.size), np.empty(0))):
-        candidate = offer()
-        if np.linalg.norm(inclusion.F(candidate.x) + candidate.u) <= 1e-4:
-            return calls["F"], True
-        if calls["F"] >= limit:
+def evaluations(n, seed, name, options, limit):
+    """Those until the residual is 1e-4; infinity if that takes more than the limit."""
+    calls, method = Counter(), backend_for(name, {"plain": True, **options})
+    inclusion = saddle(n, seed).canonicalize(method)
+    joint = Joint(counted(inclusion, calls), rv.Start(np.zeros(inclusion.size), np.empty(0)), balanced=False)
+    for step in method.steps(joint, *joint.first(), None):
+        if calls["F"] > limit:
             break
-    return min(calls["F"], limit), False
+        if np.linalg.norm(step.residual) <= 1e-4:
+            return calls["F"]
+    return np.inf
 
 
 def main():
     options = parser(__doc__)
-    options.add_argument("--rows", type=int, default=2, help="how many of the ten rows the full size runs")
+    options.add_argument("--rows", type=int, help="run only the first rows")
     options.add_argument("--evaluations", type=int, help="the limit for each run")
     args = options.parse_args()
-    limit = args.evaluations or (200_000 if args.size == "full" else 30_000)
-    header("n", "method", "median", "published", "each seed")
-    for n in list(PUBLISHED)[: args.rows if args.size == "full" else 1]:
-        for name, published in zip(METHODS, PUBLISHED[n], strict=True):
-            seeds = range(args.seeds or (5 if args.size == "full" else 3))
-            runs = [evaluations(n, seed, name, limit) for seed in seeds]
-            middle = np.median([count for count, _ in runs])
-            exact = all(ended or count > middle for count, ended in runs)
-            each = "; ".join(f"{count:,}" if ended else f"> {count:,}" for count, ended in runs)
-            row(n, f"`{name}`", f"{middle:,.0f}" if exact else f"> {middle:,.0f}", f"{published:,}", each)
+    full, run = args.size == "full", kept(evaluations, args.keep)
+    limit = args.evaluations or (150_000 if full else 10_000)
+    header("n", "seed", *METHODS)
+    for n in list(PUBLISHED)[: args.rows if full else 1]:
+        row(n, "published", *(f"{count:,}" for count in PUBLISHED[n]), "", "")
+        for seed in range(args.seeds):
+            row(n, seed, *(median([run(n, seed, *way, limit)], limit) for way in METHODS.values()))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """What the reproductions share: their command line, the papers' own iterates, and tables of medians."""
 
 import argparse
+import json
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
@@ -12,8 +14,24 @@ from resolvent.backends.methods.registry import backend_for
 def parser(description):
     options = argparse.ArgumentParser(description=description)
     options.add_argument("size", nargs="?", choices=["quick", "full"], default="quick", help="full is the paper's")
-    options.add_argument("--seeds", type=int, help="the number of random instances")
+    options.add_argument("--seeds", type=int, default=3, help="the number of random instances")
+    options.add_argument("--keep", type=Path, help="a file that keeps each finished run, to resume from")
     return options
+
+
+def kept(run, path):
+    """`run`, with its results appended to a file of JSON lines, and taken from there if they are known."""
+    known = dict(map(json.loads, path.read_text().splitlines())) if path and path.exists() else {}
+
+    def recalled(*args):
+        if (key := json.dumps(args)) not in known:
+            known[key] = run(*args)
+            if path:
+                with path.open("a") as file:
+                    print(json.dumps([key, known[key]]), file=file)
+        return known[key]
+
+    return recalled
 
 
 def candidates(problem, name, limit, **options):
@@ -24,24 +42,35 @@ def candidates(problem, name, limit, **options):
     return (offer() if callable(offer) else offer for offer in islice(method.iterate(inclusion, start), limit))
 
 
-def settling_time(problem, name, tolerance, limit, **options):
-    """The first iteration that changes the pair (x, s) by less than `tolerance` of its length; inf if none does."""
+def settled(run, tolerance):
+    """The first iteration that changes the pair (x, s) by less than `tolerance` of its length, and its x."""
     before = 0.0
-    for k, candidate in enumerate(candidates(problem, name, limit, **options), 1):
+    for k, candidate in enumerate(run, 1):
         pair = np.concatenate([candidate.x, candidate.s])
         if candidate.x.any() and np.linalg.norm(pair - before) < tolerance * np.linalg.norm(pair):
-            return k
+            return k, candidate.x
         before = pair
-    return np.inf
+    return np.inf, candidate.x
 
 
-def tuned(count, grid, limit):
-    """The value of the grid with the least `count(value, limit)`, and that count."""
-    best = grid[0], np.inf
-    for value in grid:
-        if (found := count(value, int(min(limit, best[1])))) < best[1]:
-            best = value, found
-    return best
+def solved(problem, **options):
+    """The optimal value."""
+    value = problem.solve(warm_start=False, **options)
+    if problem.status != "optimal":
+        raise RuntimeError(problem.result.message)
+    return value
+
+
+def tuned(run, grid, limit, seeds):
+    """The step of the grid that is fastest on seed 0, with each seed's iterations and error at that step.
+
+    `run(seed, step, limit)` gives those two.
+    """
+    best, first = grid[0], (np.inf, np.nan)
+    for step in grid:
+        if (found := run(0, step, int(min(limit, first[0]))))[0] < first[0]:
+            best, first = step, found
+    return best, *np.transpose([first, *(run(seed, best, limit) for seed in range(1, seeds))])
 
 
 def median(counts, limit):

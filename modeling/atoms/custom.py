@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...operators.arrays import Array
-from ...operators.functions import Custom, Function, InfimalConvolution, Separable
+from ...operators.arrays import Array, Numbers
+from ...operators.functions import Custom, Function, Separable
+from ...operators.functions.infimal_general import convolution
 from ..constraints import Constraint
 from ..conversion import as_expression
 from ..expression import Call, Expression, Values
 from ..leaves import Variable
 from ..nodes import Atom, Linear, Piece, alone
-from ..tree import Evaluator
+from ..tree import Evaluator, walk
 from ..weights import weigh
 
 
@@ -48,6 +49,7 @@ class CustomFunction:
         value: Takes an array of the argument's shape, and returns the function's value.
         gradient: Takes such an array, and returns the gradient.
         prox: Takes an array v and a step t, and returns the x that minimises t f(x) + ½ ‖x - v‖².
+            If it needs a third argument, that is the distance by which it may miss x.
         lipschitz: A Lipschitz constant of the gradient. Without one, methods search for their steps.
         name: How the atom is printed.
         hessian: Takes such an array, and returns a matrix or linear operator on its flattened entries. Only the
@@ -80,26 +82,26 @@ class CustomFunction:
         return _CustomAtom(self, as_expression(x))
 
 
-def _function(term: Expression, t: Variable, weight: float, value_of: Evaluator, name: str) -> Function:
-    """The function of t that `term` is."""
-    ends, constant = weigh(term, weight, value_of) if term.size == 1 and term.convex else ([], 0.0)
-    atom = ends[0][0] if len(ends) == 1 and not constant else None
+def _function(atom: Expression, weights: Numbers, t: Variable, value_of: Evaluator) -> Function | None:
+    """The function of t that a weighted atom is, if that has a prox."""
     piece = atom.piece(value_of) if isinstance(atom, Atom) and not atom.nonnegatives() else None
     factors: Array | float = 1.0
     inner = None if piece is None else piece.argument
     while isinstance(inner, Linear) and (factor := inner.factor(value_of)) is not None:
         factors, inner = factors * factor, inner.operand
-    weights = np.abs(np.broadcast_to(ends[0][1], ends[0][0].size)) if ends else np.zeros(1)
-    if piece is not None and inner is t and weights.all() and np.all(factors):
-        f = piece.function(weights)
-        if isinstance(f, Separable):
-            return f.composed(factors)
-        if f.has_prox and np.all(factors == 1):
-            return f
-    raise ValueError(
-        f"{name} must give one convex atom of its argument, with positive weights and a prox of its own, "
-        f"but gives {term}."
-    )
+    if piece is None or inner is not t or not (np.all(weights) and np.all(factors)):
+        return None
+    f = piece.function(np.abs(np.broadcast_to(weights, atom.size)))
+    if isinstance(f, Separable):
+        return f.composed(factors)
+    return f if f.has_prox and np.all(factors == 1) else None
+
+
+def _functions(term: Expression, t: Variable, weight: float, value_of: Evaluator) -> list[Function]:
+    """The functions of t whose sum `term` is; none if it is no such sum."""
+    ends, constant = weigh(term, weight, value_of) if term.size == 1 and term.convex else ([], 0.0)
+    found = [f for atom, weights, _ in ends if (f := _function(atom, weights, t, value_of)) is not None]
+    return found if len(found) == len(ends) and not constant else []
 
 
 class _InfimalConvolution(Atom):
@@ -110,16 +112,28 @@ class _InfimalConvolution(Atom):
         self.h, self.l = as_expression(h(self.t)), as_expression(l(self.t))
         self.lifted = self.h + l(x - self.t)
         super().__init__((), x, *self.h.parameters(), *self.l.parameters())
-        self.declare(*[0] * len(self.args), nonneg=self.h.nonneg, smooth=True)
+        atoms = (node for node in walk([self.l]) if isinstance(node, Atom) and not node.constant)
+        smooth = all(atom.is_square for atom in atoms)
+        self.declare(*[0] * len(self.args), nonneg=self.h.nonneg and (smooth or self.l.nonneg), smooth=smooth)
         if len(self.args) == 1:
             self._function(1.0, Evaluator())
 
     def _function(self, weight: float, value_of: Any) -> Function:
-        h, l = (_function(term, self.t, weight, value_of, name) for term, name in ((self.h, "h"), (self.l, "l")))
-        joint = InfimalConvolution.of(h, l) if l.is_quadratic else None
-        if joint is None or not joint.modulus > 0:
-            raise ValueError(f"l must be a strongly convex quadratic, such as rv.sum_squares, but it is {self.l}.")
-        return joint
+        h, l = (_functions(term, self.t, weight, value_of) for term in (self.h, self.l))
+        if len(h) != 1:
+            raise ValueError(
+                "h must give one convex atom of its argument, with positive weights and a prox of its own, "
+                f"but gives {self.h}."
+            )
+        if not l:
+            raise ValueError(
+                "Each term of l must be one convex atom of its argument, with positive weights and a prox of its own, "
+                f"but l gives {self.l}."
+            )
+        try:
+            return convolution(h[0], l)
+        except ValueError as error:
+            raise ValueError(f"{error}, but l is {self.l}.") from None
 
     def call(self) -> Call:
         return Call(self.name, (self.h, self.l, self.args[0]))
@@ -135,6 +149,6 @@ class _InfimalConvolution(Atom):
 
 
 def inf_conv(h: Callable[[Expression], Expression], l: Callable[[Expression], Expression], x: Any) -> Expression:
-    """(h □ l)(x), the least h(t) + l(x - t). h gives a weighted atom, and l a strongly convex quadratic."""
+    """(h □ l)(x), the least h(t) + l(x - t). h is a weighted atom; l is squares and at most one other atom."""
     x = as_expression(x)
     return _InfimalConvolution(h, l, x) if x.size else as_expression(h(x)) + l(x)

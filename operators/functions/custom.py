@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ...runtime.caching import cached_property
 from ..arrays import Array
 from ..vectors import dot, norm
 from .base import Function, Monotone
+from .inexact import with_error
 
 _GRADIENT_CHECKS = 4
 
@@ -82,9 +84,13 @@ class Custom(Function):
         assert self._gradient is not None
         return self.weight * checked(self._gradient(self._shaped(v)), self.size, "The gradient")
 
-    def prox(self, v: Array, step: float, out: Array) -> None:
+    @cached_property
+    def _resolvent(self) -> Callable[[Array, float], Array]:
         assert self._prox is not None
-        out[:] = checked(self._prox(self._shaped(v), step * self.weight), self.size, "The prox")
+        return with_error(self._prox)
+
+    def prox(self, v: Array, step: float, out: Array) -> None:
+        out[:] = checked(self._resolvent(self._shaped(v), step * self.weight), self.size, "The prox")
 
     def constrained(self) -> bool:
         return not self.smooth
@@ -95,10 +101,10 @@ class Custom(Function):
 
 
 class Resolvent(Monotone):
-    """An operator known by a callable `resolvent(v, step)`."""
+    """An operator known by a callable `resolvent(v, step)`, or `resolvent(v, step, error)` if it is inexact."""
 
-    def __init__(self, size: int, resolvent: Callable[[Array, float], Array]) -> None:
-        self.size, self._resolvent = size, resolvent
+    def __init__(self, size: int, resolvent: Callable[..., Array]) -> None:
+        self.size, self._resolvent = size, with_error(resolvent)
 
     def prox(self, v: Array, step: float, out: Array) -> None:
         out[:] = checked(self._resolvent(v.copy(), step), self.size, "The resolvent")

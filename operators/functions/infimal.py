@@ -7,13 +7,10 @@ import numpy as np
 
 from ...runtime.caching import cached_property
 from ..arrays import Array
-from ..linear import dense
 from ..vectors import dot, norm
 from .base import Function, Sizes
 from .blocks import Blocks
 from .calculus import Moved, moved
-from .quadratic import Quadratic
-from .separable import Separable
 
 
 class InfimalConvolution(Function):
@@ -30,13 +27,6 @@ class InfimalConvolution(Function):
         self.h, self.H, self.size = h, H, h.size
         spectrum = H if H.ndim == 1 else np.linalg.eigvalsh(H)
         self.lipschitz, self.modulus = float(spectrum.max()), float(spectrum.min())
-
-    @classmethod
-    def of(cls, h: Function, l: Function) -> "InfimalConvolution":
-        if isinstance(l, Quadratic):
-            return cls(h, l.weight * dense(l.P))
-        assert isinstance(l, Separable)
-        return cls(h, l.each(l.q))
 
     def __repr__(self) -> str:
         return f"{self.h!r} □ quadratic"

@@ -1,8 +1,9 @@
 """Douglas-Rachford splitting."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,10 +13,11 @@ from ....operators.form import Form
 from ....operators.functions import Blocks
 from ....operators.inclusion import Candidate, Inclusion
 from ...claims.units import stiffness
-from ...control.acceleration import Acceleration, iterated, require_one_relaxation
+from ...control.acceleration import Acceleration, iterated
 from ...control.backend import Backend, Offer, Start
 from ...control.fixed_point import FixedPoint
 from ...control.passes import extrapolated
+from ...control.relaxation import Relaxation, require_relaxation
 from ..registry import register
 from .graph import Graph, graph_of
 from .linear_rate import best_rate
@@ -57,6 +59,7 @@ class OnPair(FixedPoint[PairStep]):
     rho: float
     penalty: PairPenalty | None
     buffers: PairBuffers
+    require: Callable[[float], None]
 
     def step(self, y: Array, out: Array) -> PairStep:
         """One iteration of Douglas-Rachford splitting (O'Connor and Vandenberghe, equation 21)."""
@@ -84,6 +87,9 @@ class OnPair(FixedPoint[PairStep]):
         image[:] = step.w + (image - step.w) * (self.rho / rho)
         return replace(self, rho=rho)
 
+    def check(self, relaxation: float) -> None:
+        self.require(relaxation)
+
 
 @dataclass(slots=True)
 class GraphStep:
@@ -103,6 +109,7 @@ class OnGraph(FixedPoint[GraphStep]):
     penalty: GraphPenalty | None
     counts: Counter[str]
     buffer: Array
+    require: Callable[[float], None]
 
     def step(self, y: Array, out: Array) -> GraphStep:
         """Equation 21 again, for those two operators (O'Connor and Vandenberghe, section 9)."""
@@ -143,6 +150,9 @@ class OnGraph(FixedPoint[GraphStep]):
         image[:] = w + (image - w) / change
         return replace(self, rho=self.rho * change)
 
+    def check(self, relaxation: float) -> None:
+        self.require(relaxation)
+
     def weights(self) -> Array:
         return self.graph.root_metric
 
@@ -157,7 +167,8 @@ class DouglasRachford(Backend):
 
     Args:
         step: The step t. By default it adapts.
-        relaxation: ρ in (0, 2). The Peaceman-Rachford value 2 needs a strongly convex term.
+        relaxation: ρ in (0, 2), or a function of k = 1, 2, ... that gives it. The Peaceman-Rachford
+            value 2 needs a strongly convex term.
         acceleration: "anderson", "halpern" or "none".
         linear_rate: Use the step and the relaxation with the best linear rate, which need one
             strongly convex term and one with a Lipschitz gradient, and no linear map.
@@ -168,13 +179,13 @@ class DouglasRachford(Backend):
     source: ClassVar[str] = "O'Connor and Vandenberghe, (23)"
 
     step: float | None = None
-    relaxation: float | None = None
+    relaxation: Relaxation | None = None
     acceleration: Acceleration | None = None
     linear_rate: bool = False
 
     def __post_init__(self) -> None:
-        self.require_positive("epsilon", "step", "relaxation")
-        require_one_relaxation(self.acceleration, self.relaxation)
+        self.require_positive("epsilon", "step")
+        require_relaxation(self.acceleration, self.relaxation)
 
     def has_own_steps(self) -> bool:
         return self.step is not None or self.linear_rate
@@ -187,26 +198,28 @@ class DouglasRachford(Backend):
         step, relaxation = self.step, self.relaxation
         if self.linear_rate:
             step, _, relaxation = best_rate(problem, needs_identity=True)
-        if relaxation is not None:
-            self._check(problem, relaxation)
         rho = 1 / step if step else start.memory.get("rho") or stiffness(problem)
         default: Acceleration = "none" if self.plain or relaxation else "anderson"
         acceleration, relaxation = self.acceleration or default, relaxation or (1.0 if self.plain else _OVER_RELAXATION)
-        T = _iteration(problem, start, rho, adapts=not (self.plain or step))
+        T = _iteration(problem, start, rho, not (self.plain or step), partial(self._check, problem))
         return iterated(T, start, acceleration, relaxation)
 
     def _check(self, problem: Inclusion, relaxation: float) -> None:
+        if relaxation < 2:
+            return
         moduli = (problem.B.strong, problem.C.strong) if is_pair(problem) else (problem.strong - problem.B.strong,)
         contracts = max(moduli) > 0 or (not problem.C and problem.strong > 0)
         inequality = "relaxation < 2, or relaxation = 2 with a strongly monotone operator"
-        self.require(relaxation < 2 or (relaxation == 2 and contracts), inequality, relaxation=relaxation)
+        self.require(relaxation == 2 and contracts, inequality, relaxation=relaxation)
 
 
-def _iteration(problem: Inclusion, start: Start, rho: float, adapts: bool) -> FixedPoint[Any]:
+def _iteration(
+    problem: Inclusion, start: Start, rho: float, adapts: bool, require: Callable[[float], None]
+) -> FixedPoint[Any]:
     if is_pair(problem):
         buffers = PairBuffers(*np.empty((3, problem.size)))
-        return OnPair(problem.B, problem.C, rho, PairPenalty(rho, start) if adapts else None, buffers)
+        return OnPair(problem.B, problem.C, rho, PairPenalty(rho, start) if adapts else None, buffers, require)
     graph = graph_of(problem, weighted=adapts)
     graph.recall(start)
     penalty = GraphPenalty(problem, graph, rho, start) if adapts else None
-    return OnGraph(problem, graph, rho, penalty, start.counts, np.empty(graph.metric.size))
+    return OnGraph(problem, graph, rho, penalty, start.counts, np.empty(graph.metric.size), require)

@@ -24,8 +24,10 @@ class Spingarn(DouglasRachford):
     linear_rate: ClassVar[bool] = False  # type: ignore[misc]
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
-        # On the pair (x, y) one strongly convex term is not enough for Peaceman-Rachford.
-        self.require((self.relaxation or 1) < 2, "relaxation < 2", relaxation=self.relaxation or 1)
         lifted = copy.copy(problem)
         lifted.has_identity = False  # it works on the graph even if A = I
         return super().iterate(lifted, start)
+
+    def _check(self, problem: Inclusion, relaxation: float) -> None:
+        """On the pair (x, y) one strongly convex term is not enough for Peaceman-Rachford."""
+        self.require(relaxation < 2, "relaxation < 2", relaxation=relaxation)

@@ -11,6 +11,9 @@ from .line_search import PAPER_STEP, STEP_RANGE
 from .monotone import Joint, Step
 from .pd_extrapolation import Extrapolation
 
+_GROW_EVERY = 10
+"""Unless the method runs as printed, a longer step is tried this seldom, as one that fails costs an evaluation."""
+
 
 @register
 @dataclass(frozen=True, kw_only=True)
@@ -41,4 +44,5 @@ class FRBS(Forward):
     def steps(self, joint: Joint, z: Array, Fz: Array, guess: float | None) -> Iterator[Step]:
         """x⁺ = J(x - λ F(x) - λ₋ (F(x) - F(x₋))), which is Lu and Mei's (4) for η = μ = 0."""
         size = guess or self.step or PAPER_STEP
-        return Extrapolation(STEP_RANGE * size, self.sigma, self.delta / 2, eta=0.0).steps(joint, z, Fz, size)
+        search = Extrapolation(STEP_RANGE * size, self.sigma, self.delta / 2, 0.0, _GROW_EVERY if guess else 1)
+        return search.steps(joint, z, Fz, size)

@@ -1,7 +1,7 @@
 """The forward partial inverse method: the primal-dual one without a dual."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from ....operators.form import Form
 from ..registry import register
@@ -15,6 +15,7 @@ class ForwardPartialInverse(PartialInverse):
 
     Args:
         tau: The step, the paper's λ. By default it adapts.
+        relaxation: As in the primal-dual method, and so is `acceleration`.
     """
 
     name: ClassVar[str] = "forward_partial_inverse"
@@ -25,3 +26,4 @@ class ForwardPartialInverse(PartialInverse):
     subspace: ClassVar[None] = None  # type: ignore[misc]
     a_priori: ClassVar[None] = None  # type: ignore[misc]
     dual_subspace: ClassVar[None] = None  # type: ignore[misc]
+    smooth: ClassVar[Literal["gradient"]] = "gradient"  # type: ignore[misc]

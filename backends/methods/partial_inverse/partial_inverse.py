@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -16,14 +16,16 @@ from ....operators.functions.infimal import split_infimal
 from ....operators.inclusion import Candidate, Inclusion
 from ....operators.linear import LinearMap
 from ....operators.vectors import dot, norm, probe
-from ...control.acceleration import iterated
+from ...control.acceleration import Acceleration, iterated, suited_to
 from ...control.backend import Offer, Start
 from ...control.fixed_point import FixedPoint
+from ...control.relaxation import Relaxation, require_relaxation
 from ...control.resolved import Resolved
-from ...control.step_pair import PairRule, StepPair
+from ...control.step_pair import Constants, PairRule, StepPair
 from ...control.steps import TINY, Steps
 from ..registry import register
 from .equalities import Equalities, rows_of
+from .restriction import constants_on_subspace
 
 Map = Callable[[Array], Array]
 
@@ -70,10 +72,10 @@ class Iteration(FixedPoint[Step]):
         x, y, u = self._parts(state)
 
         force = A.T @ u + F(x) if F else A.T @ u
-        along = self.P_along(force)
+        along = self.P_along(force) if F or self.C else force
         z = x + tau * (y - along)
         w = B.resolvent(z, tau)
-        r = P_V(w)
+        r = P_V(w - tau * y)  # P_V w, in a form that keeps rounding from carrying y out of V⊥
         x_next = P_V(T(r)) if T else r
         y_next = y + (r - w) / tau
         eta, pushed = self._dual_step(u, x_bar=x_next + r - x)
@@ -114,13 +116,23 @@ class Iteration(FixedPoint[Step]):
         steps = self.rule.rebalanced(self.steps, x, np.concatenate([y, self.rule.norm * u]))
         return self if steps == self.steps else replace(self, steps=steps)
 
+    def check(self, relaxation: float) -> None:
+        if relaxation > 1:
+            most, inequality = self.most_relaxation(), "relaxation < 2 - τL / (2 - 2τσ‖A‖²)"
+            self.rule.method.require(relaxation < most, inequality, relaxation=relaxation, **{"the right side": most})
+
     def most_relaxation(self) -> float:
         """From the Lipschitz constant of the forward part in the iteration's metric (Condat, Theorem 3.1)."""
-        tau, sigma = self.steps
-        p, d = tau * self.rule.L, sigma * self.rule.dual_lipschitz
-        spare = max(1 - tau * sigma * self.A.norm**2, TINY)
+        (tau, sigma), rule = self.steps, self.rule
+        is_given = rule.method.has_own_steps()
+        L, A_norm, L_dual = Constants.sharp(rule.problem, rule.dual_lipschitz) if is_given else rule.constants
+        p, d, spare = tau * L, sigma * L_dual, max(1 - tau * sigma * A_norm**2, TINY)
         share = (p + d + np.sqrt(max((p + d) ** 2 - 4 * spare * p * d, 0.0))) / (2 * spare)
         return max(2 - share / 2, 1.0)
+
+    def weights(self) -> Array:
+        (tau, sigma), n = self.steps, self.B.size
+        return np.repeat([tau**-0.5, tau**0.5, sigma**-0.5], [n, n, self.C.size])
 
     def length(self, difference: Array) -> float:
         (x, y, u), (tau, sigma) = self._parts(difference), self.steps
@@ -141,18 +153,28 @@ class PartialInverse(StepPair):
             the flat vector of unknowns that leaves a solution fixed. By default it projects on the
             equalities outside V, and `[]` stands for the identity.
         dual_subspace: The projection onto a subspace W that holds the range of A and a dual solution.
+        smooth: How a smooth sum over entries is used: by its "prox", as in (4.7), or by its "gradient", as
+            in (4.6). The default is the prox, but the gradient with `plain` or given steps.
+        relaxation: A number, or a function of k = 1, 2, .... Giving it turns the acceleration off.
+        acceleration: "anderson", "halpern" or "none". Like a relaxation, it needs T to be the identity.
     """
 
     name: ClassVar[str] = "partial_inverse"
-    form: ClassVar[Form] = Form(smooth="lipschitz", subspace=True, infimal=True)
+    form: ClassVar[Form] = Form(smooth="lipschitz", subspace=True, infimal=True, prefers_prox=True)
     source: ClassVar[str] = "Briceño-Arias, Deride and López-Rivera, (3.6)"
 
     subspace: Sequence[Any] | None = None
     a_priori: Sequence[Any] | Map | None = None
     dual_subspace: Map | None = None
+    smooth: Literal["prox", "gradient"] | None = None
+    relaxation: Relaxation | None = None
+    acceleration: Acceleration | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_relaxation(self.acceleration, self.relaxation)
+        if self.smooth not in ("prox", "gradient", None):
+            raise MethodError(f"smooth must be 'prox' or 'gradient', not {self.smooth!r}.")
         if not isinstance(self.subspace, list | tuple | None):
             raise MethodError(f"subspace must be a list of equality constraints, not {type(self.subspace).__name__}.")
         if not (isinstance(self.a_priori, list | tuple | None) or callable(self.a_priori)):
@@ -161,7 +183,8 @@ class PartialInverse(StepPair):
             raise MethodError("dual_subspace must be a callable that projects onto W.")
 
     def wants(self) -> Form:
-        form = super().wants()
+        smooth = self.smooth or ("gradient" if self.plain or self.has_own_steps() else "prox")
+        form = replace(super().wants(), prefers_prox=smooth == "prox")
         if callable(self.a_priori) or self.dual_subspace:  # they refer to the model as it was written
             return replace(form, merge=False, scale=False)
         return replace(form, merge=False) if self.subspace or self.a_priori else form
@@ -181,14 +204,22 @@ class PartialInverse(StepPair):
             T: Map | None = _guarded(self.a_priori, "a_priori")
         else:
             T = equalities.projection(~kept if self.a_priori is None else rows_of(problem, self.a_priori, "a_priori"))
-        iteration = self._iteration(equalities, T, start)
-        # With a T the iteration is not known to be averaged, which Halpern's anchoring needs.
-        return iterated(iteration, start, "none" if self.plain or T else "halpern", 1.0)
+        if T and self.check_steps and (self.relaxation or self.acceleration not in (None, "none")):
+            raise MethodError(
+                f"With an a priori map, {self.name} is not known to converge under a relaxation or an acceleration. "
+                "Pass a_priori=[] to do without the map, or check_steps=False to run it anyway."
+            )
+        best = suited_to(problem, state_size=2 * problem.size + problem.C.size)
+        acceleration = self.acceleration or ("none" if self.plain or T or self.relaxation else best)
+        return iterated(self._iteration(equalities, T, start), start, acceleration, self.relaxation or 1.0)
 
     def _iteration(self, equalities: Equalities, T: Map | None, start: Start) -> Iteration:
         problem, V = equalities.inclusion, equalities.inclusion.subspace
         C, dual_gradient, dual_lipschitz = split_infimal(problem.C)
-        P_W, rule = self._dual_projection(problem), PairRule(self, problem, start, dual_lipschitz)
+        constants = Constants.of(problem, dual_lipschitz)
+        if not (self.plain or self.has_own_steps()):
+            constants = constants_on_subspace(problem, constants)
+        P_W, rule = self._dual_projection(problem), PairRule(self, problem, start, constants)
         return Iteration(
             problem.F, problem.B, problem.A, C, dual_gradient,
             P_V=V.project if V else _same, P_along=V.tangent if V else _same, P_W=P_W, T=T,

@@ -1,7 +1,7 @@
 """The Condat-Vu method: the partial inverse method on the whole space and without a priori information."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from ....operators.form import Form
 from ...control.steps import SLACK
@@ -17,6 +17,7 @@ class CondatVu(ProjectedPrimalDual):
     Args:
         tau: The primal step, Yan's γ. By default it adapts.
         sigma: The dual step, Yan's δ.
+        relaxation: As in the partial inverse method, and so is `acceleration`.
     """
 
     name: ClassVar[str] = "condat_vu"
@@ -25,6 +26,7 @@ class CondatVu(ProjectedPrimalDual):
 
     a_priori: ClassVar[None] = None  # type: ignore[misc]
     dual_subspace: ClassVar[None] = None  # type: ignore[misc]
+    smooth: ClassVar[Literal["gradient"]] = "gradient"  # type: ignore[misc]
 
     def condition(self, product: float, forward: float, dual_forward: float) -> tuple[bool, str]:
         if dual_forward:

@@ -14,11 +14,12 @@ from ....operators.functions.infimal import split_infimal
 from ....operators.inclusion import Candidate, Inclusion
 from ....operators.linear import LinearMap
 from ....operators.vectors import dot
-from ...control.acceleration import Acceleration, iterated, require_one_relaxation
+from ...control.acceleration import Acceleration, iterated, suited_to
 from ...control.backend import Backend, Offer, Start
 from ...control.diagonal_steps import with_diagonal_steps
 from ...control.fixed_point import FixedPoint
 from ...control.passes import dual_ascent, forward_step, plus_change, primal_descent
+from ...control.relaxation import Relaxation, require_relaxation
 from ...control.resolved import Resolved
 from ...control.steps import Steps
 from ..registry import register
@@ -80,6 +81,10 @@ class Iteration(FixedPoint[Resolved]):
             p[:] = x + (p - x) * (steps.tau / step.tau)
         return self if steps == self.steps else replace(self, steps=steps)
 
+    def check(self, relaxation: float) -> None:
+        if relaxation != 1 or self.rule.method.has_own_steps():
+            self.rule.check(self.steps, relaxation)
+
     def most_relaxation(self) -> float:
         return self.rule.most_relaxation(self.steps)
 
@@ -99,7 +104,7 @@ class PD3O(Backend):
     Args:
         tau: The primal step, Yan's γ: one number, or one for each entry of x. By default it adapts.
         sigma: The dual step, Yan's δ: one number, or one for each row of A.
-        relaxation: Yan's θ. Giving it turns Halpern's acceleration off.
+        relaxation: Yan's θ: a number, or a function of k = 1, 2, .... Giving it turns the acceleration off.
         acceleration: "halpern", "anderson" or "none".
     """
 
@@ -109,12 +114,12 @@ class PD3O(Backend):
 
     tau: Array | float | None = None
     sigma: Array | float | None = None
-    relaxation: float | None = None
+    relaxation: Relaxation | None = None
     acceleration: Acceleration | None = None
 
     def __post_init__(self) -> None:
-        self.require_positive("epsilon", "tau", "sigma", "relaxation")
-        require_one_relaxation(self.acceleration, self.relaxation)
+        self.require_positive("epsilon", "tau", "sigma")
+        require_relaxation(self.acceleration, self.relaxation)
 
     def has_own_steps(self) -> bool:
         return self.tau is not None or self.sigma is not None
@@ -124,15 +129,15 @@ class PD3O(Backend):
             tau, sigma = (1.0 if step is None else step for step in (self.tau, self.sigma))
             unit = replace(self, tau=None if self.tau is None else 1.0, sigma=None if self.sigma is None else 1.0)
             return with_diagonal_steps(problem, start, tau, sigma, unit.iterate)
-        default: Acceleration = "none" if self.plain or self.relaxation else "halpern"
+        best = suited_to(problem, state_size=problem.size + problem.C.size) if problem.F else "halpern"
+        default: Acceleration = "none" if self.plain or self.relaxation else best
         return iterated(self._iteration(problem, start), start, self.acceleration or default, self.relaxation or 1.0)
 
     def _iteration(self, problem: Inclusion, start: Start) -> Iteration:
         C, dual_gradient, dual_lipschitz = split_infimal(problem.C)
-        rule = StepRule(self, problem, start, dual_lipschitz)
+        constant = 1.0 if callable(self.relaxation) else self.relaxation or 1.0
+        rule = StepRule(self, problem, start, dual_lipschitz, constant)
         steps = rule.first(*(None if step is None else float(step) for step in (self.tau, self.sigma)))
-        if self.has_own_steps() or self.relaxation:
-            rule.check(steps, self.relaxation or 1.0)
         n = problem.size
         buffers = Buffers(z=np.empty(n), x=np.empty(n), x_bar=np.empty(n), w=np.empty(C.size))
         return Iteration(problem.F, problem.B, problem.A, C, dual_gradient, steps, rule, buffers)

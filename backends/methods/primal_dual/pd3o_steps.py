@@ -10,15 +10,18 @@ from ...control.steps import Balance, Steps, imbalance, require_product
 
 _LARGEST_DUAL_FORWARD = 0.99
 """A given σ with σL* ≥ 1 leaves no room for τ. It still gets a positive one, and the check decides."""
+_INSIDE = 0.99
+"""The share of the longest τ that is taken where a relaxation limits it, as that condition is strict."""
 
 
 class StepRule:
     """L and L* are the Lipschitz constants of F and of ∇l* in h □ l."""
 
-    def __init__(self, method: Backend, problem: Inclusion, start: Start, dual_lipschitz: float) -> None:
+    def __init__(self, method: Backend, problem: Inclusion, start: Start, dual_lipschitz: float, rho: float) -> None:
         self.method, self.problem, self.memory = method, problem, start.memory
         self.L, self.dual_lipschitz = problem.F.lipschitz if problem.F else 0.0, dual_lipschitz
-        self.longest = 1 / self.L if self.L else np.inf
+        self.longest = min(1.0, _INSIDE * (4 - 2 * rho) if rho < 2 else 1.0) / self.L if self.L else np.inf
+        """The longest τ that is chosen. It keeps to Yan's Remark 3 for the relaxation ρ."""
         self.is_forward_backward = bool(self.L) and not problem.C
         """Then there is no dual to balance, and τ = 1 / L."""
         self.balance: Balance | None = None

@@ -10,7 +10,7 @@ from ....operators.form import Form
 from ....operators.inclusion import Inclusion
 from ...control.backend import Offer, Start
 from ...control.resolved import Resolved
-from ...control.step_pair import PairRule, StepPair
+from ...control.step_pair import Constants, PairRule, StepPair
 from ...control.steps import Steps, tuning_times
 from ..registry import register
 
@@ -62,7 +62,7 @@ class PDFP(StepPair):
         return 1.0
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
-        rule, times = PairRule(self, problem, start), tuning_times()
+        rule, times = PairRule(self, problem, start, Constants.of(problem)), tuning_times()
         state, steps, due = State(start.x, start.s, problem.A.T @ start.s), rule.first(), next(times)
         for k in count(1):
             state, resolved = self.step(problem, state, steps)

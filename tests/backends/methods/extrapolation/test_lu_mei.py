@@ -1,6 +1,6 @@
 """Lu and Mei's algorithms, and those that they compare with, against their formulas."""
 
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 import pytest
@@ -25,18 +25,18 @@ def J(v, step=None):
     return np.maximum(v, 0)
 
 
-def algorithm_1(F, x, mu, gamma0=0.1, delta=0.9, nu=0.5, eta=0.33):
+def algorithm_1(F, x, mu, gamma0=0.1, delta=0.9, nu=0.5, eta=0.33, grow_every=1):
     """The iterates, each with its vector (7)."""
-    before, last = x, gamma0
-    while True:
-        gamma = min(gamma0, last / delta)
+    before, last, failed = x, gamma0, -np.inf
+    for t in count():
+        gamma = min(gamma0, last / delta if t >= failed + grow_every else last)
         while True:
             beta = last / gamma / (1 + 2 * mu * last / (1 - eta))
             alpha = eta * gamma * beta / last
             new = J(x + alpha * (x - before) - gamma * (F(x) + beta * (F(x) - F(before))))
             if norm(F(new) - F(x) - eta / gamma * (new - x)) <= nu * (1 - eta) / gamma * norm(new - x):
                 break
-            gamma *= delta
+            gamma, failed = gamma * delta, t
         yield new, (x - new + alpha * (x - before)) / gamma + F(new) - F(x) - beta * (F(x) - F(before))
         before, x, last = x, new, gamma
 
@@ -92,6 +92,7 @@ OTHERS = {"gamma0": 0.5, "delta": 0.7, "nu": 0.4, "eta": 0.2, "zeta": 2.0, "sigm
         ("pd_extrapolation", {"mu": 0.5}, lambda: (x for x, _ in algorithm_1(F, START, 0.5))),
         ("pd_extrapolation", {}, lambda: algorithm_2(START)),
         ("pd_extrapolation", {"rho0": 1, "tau0": 1, **OTHERS}, lambda: algorithm_2(START, 1, 1, **OTHERS)),
+        ("pd_extrapolation", {"grow_every": 4}, lambda: algorithm_2(START, grow_every=4)),
         ("frbs", {}, lambda: frbs(START)),
         ("mfbs", {}, lambda: mfbs(START)),
         ("golden_ratio", {"step": 0.1, "largest_step": 0.12}, lambda: golden_ratio(START)),
@@ -125,6 +126,13 @@ def test_algorithm_1_converges_linearly():
     assert 0 < counts[2] - counts[1] <= 1.5 * (counts[1] - counts[0])
 
 
+@pytest.mark.parametrize("options", [{}, {"nu": 0.3}])
+def test_the_default_search_seldom_wastes_an_evaluation(options):
+    """The paper's takes two an iteration."""
+    result = rv.solve_inclusion(rv.Inclusion(F, J, size=6), method="pd_extrapolation", tol=1e-9, **options)
+    assert result.status == "optimal" and result.evaluations["F"] < 1.5 * result.iterations
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_epsilon_bounds_the_absolute_residual(method):
     result = rv.solve_inclusion(rv.Inclusion(lambda x: 1e3 * F(x), J, size=6), method=method, epsilon=1e-7)
@@ -152,6 +160,7 @@ def test_restarts_solve_a_matrix_game(method):
         ("pd_extrapolation", {"eta": 0.34}, r"η < ν / \(1 \+ ν\), but η = 0.34"),
         ("pd_extrapolation", {"sigma": 0.2}, "σ < 1/ζ"),
         ("pd_extrapolation", {"delta": 1.0, "check_steps": False}, "delta < 1"),
+        ("pd_extrapolation", {"grow_every": 0.5}, "whole number"),
         ("frbs", {"delta": 1.0}, "δ < 1"),
         ("mfbs", {"theta": 1.0}, "θ < 1"),
         ("mfbs", {"beta": -0.5}, "positive"),

@@ -88,6 +88,48 @@ def test_without_v_and_t_it_is_condat_vu_and_without_f_chambolle_pock(data, iter
     same(iterates(objective, "partial_inverse", **steps), iterates(objective, "pdhg", 26, **steps)[1:])
 
 
+def test_by_its_prox_the_loss_gives_4_7(data, iterates):
+    d, P, tau, gamma = data, projection(data.R), 0.1, 9 / data.L
+    x, ahead, y, u, expected = np.zeros(8), np.zeros(8), np.zeros(8), np.zeros(12), []
+    for _ in range(25):
+        u = (u + gamma * (d.K @ ahead - d.b)) / (gamma + 1)
+        expected.append(w := d.soft(x + tau * y - tau * P(d.K.T @ u), 0.3 * tau))
+        x, y, ahead = P(w), y + (P(w) - w) / tau, 2 * P(w) - x
+    options = {"tau": tau, "sigma": gamma, "smooth": "prox"}
+    same(iterates(d.f + d.g, "partial_inverse", constraints=[d.R @ d.x == 0], **options), expected)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"smooth": "gradient"}, {"acceleration": "halpern"}, {"relaxation": 1.4}, {"relaxation": lambda k: k**-0.1}],
+)
+def test_the_papers_lasso_takes_few_iterations(options):
+    """Its data have one steep direction, which V cuts off."""
+    rng = np.random.default_rng(0)
+    A, R, b = rng.random((50, 100)), rng.random((10, 100)), rng.random(50)
+
+    def model(lib):
+        x = lib.Variable(100)
+        return lib.Problem(lib.Minimize(lib.norm1(x) + 0.5 * lib.sum_squares(A @ x - b)), [R @ x == 0])
+
+    problem = model(rv)
+    value = problem.solve(method="partial_inverse", max_iters=1000, **options)
+    assert problem.status == "optimal"
+    assert value == pytest.approx(model(cp).solve(solver="CLARABEL"), rel=1e-5)
+
+
+@pytest.mark.parametrize("term", ["norm1", "sum_squares"])
+@pytest.mark.parametrize("smooth", ["prox", "gradient"])
+def test_a_term_may_be_constant_on_v(data, term, smooth):
+    def model(lib):
+        x = lib.Variable(8)
+        objective = getattr(lib, term)(data.R @ x) + lib.norm1(x - data.y)
+        return lib.Problem(lib.Minimize(objective), [data.R @ x == 1])
+
+    value = model(rv).solve(method="partial_inverse", smooth=smooth, max_iters=5000)
+    assert value == pytest.approx(model(cp).solve(solver="CLARABEL"), rel=1e-5)
+
+
 @pytest.mark.parametrize("in_V", [None, [], [0], [1]])
 def test_values_and_duals_however_the_equalities_are_divided(data, in_V):
     def model(lib):
@@ -113,6 +155,11 @@ def test_bad_options_are_named(data):
         ({"dual_subspace": lambda u: u - u.mean()}, "range of A"),
         ({"a_priori": lambda x: x[:2]}, "expected 8 entries"),
         ({"tau": np.ones(8)}, "must be numbers"),
+        ({"smooth": "newton"}, "'prox' or 'gradient'"),
+        ({"relaxation": 2.0}, "needs relaxation < 2"),
+        ({"relaxation": lambda k: None}, r"relaxation\(1\) must be a positive"),
+        ({"relaxation": lambda k: 1.0, "acceleration": "anderson"}, "constant relaxation"),
+        ({"subspace": [], "acceleration": "anderson"}, "a priori map"),
     ]:
         with pytest.raises(ValueError, match=message):
             problem.solve(method="partial_inverse", **options)

@@ -15,19 +15,20 @@ def same(found, expected):
     assert_allclose(found, expected, rtol=0, atol=1e-11)
 
 
-def pd3o(d, gamma, delta, theta=1.0, dual_gradient=0.0, count=25):
+def pd3o(d, gamma, delta, theta=1.0, dual_gradient=np.zeros_like, count=25):
     """Equation (4), with Remark 3."""
     z, s = np.zeros(8), np.zeros(5)
-    for _ in range(count):
+    for k in range(1, count + 1):
         x = d.soft(z, 0.3 * gamma)
         ahead = 2 * x - z - gamma * d.gradient(x) - gamma * d.A.T @ s
-        new_s = d.clip(s - delta * dual_gradient * s + delta * d.A @ ahead)
+        new_s = d.clip(s - delta * dual_gradient(s) + delta * d.A @ ahead)
         new_z = x - gamma * d.gradient(x) - gamma * d.A.T @ new_s
-        z, s = z + theta * (new_z - z), s + theta * (new_s - s)
+        share = theta(k) if callable(theta) else theta
+        z, s = z + share * (new_z - z), s + share * (new_s - s)
         yield x
 
 
-@pytest.mark.parametrize("theta", [1.0, 0.6, 1.3])
+@pytest.mark.parametrize("theta", [1.0, 0.6, 1.3, lambda k: 1.3 - 1 / k])
 def test_pd3o_is_equation_4(data, iterates, theta):
     tau, sigma = 1.2 / data.L, 0.8 * data.L / (1.2 * data.norm**2)
     found = iterates(data.f + data.g + data.h, "pd3o", tau=tau, sigma=sigma, relaxation=theta)
@@ -38,7 +39,14 @@ def test_pd3o_steps_forward_on_the_conjugate_of_l(data, iterates):
     h = rv.inf_conv(lambda t: 0.5 * rv.norm1(t), lambda r: 2 * rv.sum_squares(r), data.A @ data.x)
     tau, sigma = 1 / data.L, 0.3 * data.L / data.norm**2
     found = iterates(data.f + data.g + h, "pd3o", tau=tau, sigma=sigma)
-    same(found, list(pd3o(data, tau, sigma, dual_gradient=1 / 4)))
+    same(found, list(pd3o(data, tau, sigma, dual_gradient=lambda s: s / 4)))
+
+
+def test_l_may_be_an_elastic_net(data, iterates):
+    h = rv.inf_conv(lambda t: 0.5 * rv.norm1(t), lambda r: 2 * rv.sum_squares(r) + 0.1 * rv.norm1(r), data.A @ data.x)
+    tau, sigma = 1 / data.L, 0.3 * data.L / data.norm**2
+    found = iterates(data.f + data.g + h, "pd3o", tau=tau, sigma=sigma)
+    same(found, list(pd3o(data, tau, sigma, dual_gradient=lambda s: data.soft(s, 0.1) / 4)))
 
 
 @pytest.mark.parametrize("method", ["pd3o", "pdhg"])
@@ -153,3 +161,11 @@ def test_steps_are_held_to_table_1(data, iterates, method, allowed, refused, ine
 def test_relaxation_is_held_to_remark_3(data, iterates):
     with pytest.raises(rv.MethodError, match=r"2 - τL/2 = 1\.5"):
         iterates(data.f + data.g + data.h, "pd3o", tau=1 / data.L, relaxation=1.6)
+    with pytest.raises(rv.MethodError, match=r"relaxation = 1\.6"):
+        iterates(data.f + data.g + data.h, "pd3o", tau=1 / data.L, relaxation=lambda k: 1.0 if k < 9 else 1.6)
+
+
+def test_the_chosen_steps_leave_room_for_a_given_relaxation(data):
+    problem = rv.Problem(rv.Minimize(data.f + data.g + data.h))
+    best = problem.solve(method="interior_point", tol=1e-9)
+    assert problem.solve(method="pd3o", relaxation=1.8, warm_start=False) == pytest.approx(best, rel=1e-5)
