@@ -15,7 +15,7 @@ from ..control.driver import GiveUp
 from ..methods.douglas_rachford.douglas_rachford import DouglasRachford
 from ..methods.douglas_rachford.pdhg import PDHG
 from ..methods.douglas_rachford.primal_pdhg import PrimalPDHG
-from ..methods.extrapolation.golden_ratio import GoldenRatio
+from ..methods.extrapolation.pd_extrapolation import PDExtrapolation
 from ..methods.gradient.dual_coordinate import DualCoordinate
 from ..methods.gradient.dual_fista import DualFISTA
 from ..methods.gradient.fista import FISTA
@@ -154,10 +154,8 @@ class Chooser:
 
     def _light(self) -> Engine:
         """Among the methods that only multiply and take proxes, the one that makes the most of the model."""
-        plain, local = (
-            self.arrange(_PLAIN),
-            self._forward(GoldenRatio(), "a term is not known to have a Lipschitz constant"),
-        )
+        plain = self.arrange(_PLAIN)
+        local = self._forward(PDExtrapolation(), "a term is not known to have a Lipschitz constant")
         if not FISTA().obstacle(plain):
             return self._forward(FISTA(), "the model is a smooth function plus one proximal term")
         if self.is_game:
