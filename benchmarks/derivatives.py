@@ -34,7 +34,7 @@ def lasso(cp, rows=100, columns=200):
 
 
 def large_lasso(cp):
-    return lasso(cp, 400, 1000)
+    return lasso(cp, 200, 500)
 
 
 def portfolio(cp, assets=200, factors=10, bounded=False):
@@ -101,6 +101,20 @@ def steps(module, build, count):
     return np.array(times), np.concatenate([np.ravel(parameter.gradient) for parameter in parameters])
 
 
+def differenced(build, step=1e-5):
+    """A direction of the last step's parameters, and the loss's slope along it, from two solves by Clarabel."""
+    (problem, output, draw), rng, losses = build(cvxpy), np.random.default_rng(0), []
+    for _ in range(STEPS):
+        draw()
+    moves = {p: (p.value, rng.standard_normal(p.shape)) for p in sorted(problem.parameters(), key=lambda p: p.id)}
+    for length in (step, -step):
+        for parameter, (value, move) in moves.items():
+            parameter.value = value + length * move
+        problem.solve(solver="CLARABEL", tol_gap_abs=1e-13, tol_gap_rel=1e-13, tol_feas=1e-13)
+        losses.append(np.cos(np.arange(output.size)) @ np.ravel(output.value))
+    return np.concatenate([move.ravel() for _, move in moves.values()]), (losses[0] - losses[1]) / (2 * step)
+
+
 def cold_solve(build):
     problem, _, draw = build(rv)
     draw()
@@ -135,7 +149,7 @@ def derivatives(names=MODELS):
     warnings.simplefilter("ignore")
     header(
         "model", "cold solve", "its backward", "first step", "diffcp", "later steps", "diffcp", "ratio", "Moreau alone",
-        "ratio", "gradients differ by",
+        "ratio", "error", "diffcp's",
     )  # fmt: skip
     for name in names:
         build = MODELS[name]
@@ -145,20 +159,9 @@ def derivatives(names=MODELS):
         (ours, gradient), (theirs, other) = steps(rv, build, STEPS), steps(cvxpy, build, STEPS)
         own, peer = (np.median(times[1:].sum(axis=1)) for times in (ours, theirs))
         alone = np.median(moreau_steps(build, STEPS)[1:]) if find_spec("moreau") else np.nan
-        apart = np.linalg.norm(gradient - other) / np.linalg.norm(gradient)
-        row(
-            name,
-            cold,
-            first[1],
-            first.sum(),
-            theirs[0].sum(),
-            own,
-            peer,
-            peer / own,
-            alone,
-            alone / own,
-            f"{apart:.0e}",
-        )
+        direction, slope = differenced(build)
+        errors = (f"{abs(found @ direction / slope - 1):.0e}" for found in (gradient, other))
+        row(name, cold, first[1], first.sum(), theirs[0].sum(), own, peer, peer / own, alone, alone / own, *errors)
     print("\nMilliseconds. A step is a solve with backward(), and later steps have new parameter values.")
 
 
