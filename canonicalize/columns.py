@@ -108,7 +108,7 @@ class Layout:
         if not used:
             return _explicit(affine, self.place(affine.cols), width)
         if len(used) > _FEW_LINKS or any(self._links_of(links[k][1]) for k in used):
-            return cheapest(self._network(affine, used, width))
+            return cheapest(self._network(affine, used, width).simplified())
         parts = []
         for k in used:
             first, last = self._link_starts[k : k + 2]

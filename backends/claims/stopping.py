@@ -20,6 +20,9 @@ from .units import noise_level, quantile, units
 _ALLOWANCE, _NUDGE, _CANCELLATION = 1e-3, 1e-7, 100
 _OUTLIER = 10
 """The dual residual is a root mean square, which no single entry may exceed by more than this."""
+_LONG_RUN, _LAG = 1000, 10
+"""Where kinks are barely active, as in total variation, the dual residual falls far more slowly than the value's error.
+After the first number of iterations it may be the second times `tol`, if no row is a constraint."""
 
 
 class Residuals(NamedTuple):
@@ -91,6 +94,11 @@ class StoppingTest:
         """A length for a solution that vanishes."""
         return min(self.place, self.peak_x)
 
+    def error(self, residuals: Residuals, iteration: int) -> float:
+        """The candidate goes to the audit when this is within `tol`."""
+        may_lag = iteration >= _LONG_RUN and self.problem.is_optimization and self.problem.C and not self.hard.any()
+        return (residuals._replace(dual=residuals.dual / _LAG) if may_lag else residuals).worst
+
     def simplified(self, c: Candidate) -> Candidate:
         """Without an objective any feasible point is a solution, with duals of zero."""
         return Candidate(c.x, np.zeros(c.u.size), c.v, np.zeros(c.s.size)) if self.aimless else c
@@ -116,7 +124,7 @@ class StoppingTest:
         # The sizes cost as much as an iteration, so old ones serve until the test is about to pass.
         if self._sizes is not None and iteration < 3 * self._sized_at:
             stale = self._relative(errors, objective)
-            if stale.worst > 2 * self.tol:
+            if self.error(stale, iteration) > 2 * self.tol:
                 return Verdict(stale, absolute, objective)
         self._sizes, self._sized_at = self._measure(c, Fx), iteration
         self.peak_column = max(self.peak_column, column := largest(self._sizes.columns))

@@ -193,7 +193,8 @@ class _Run:
 
     def _may_pass(self, verdict: Verdict) -> bool:
         epsilon = self.method.epsilon
-        return verdict.residuals.worst <= self.driver.tol if epsilon is None else verdict.absolute <= epsilon
+        error = self.test.error(verdict.residuals, self.outcome.iterations)
+        return error <= self.driver.tol if epsilon is None else verdict.absolute <= epsilon
 
     def _made_exact(self, c: Candidate) -> Candidate:
         """An inexact resolvent gives a pair that is only near its operator's graph. Exact ones move it there."""
@@ -211,7 +212,7 @@ class _Run:
             self._keep(candidate, verdict, converged, "epsilon")
             return verdict, "optimal" if converged else None
         status, passes, evidence = None, False, ""
-        if verdict.residuals.worst <= self.driver.tol:
+        if self.test.error(verdict.residuals, k) <= self.driver.tol:
             finding = outcome.finding = self.audit(candidate, verdict.objective, self.test.reach, outcome.work)
             outcome.bound, evidence = (
                 max(outcome.bound, -np.inf if finding.bound is None else finding.bound),
@@ -250,7 +251,7 @@ class _Run:
         return "reframed" if is_doubtful and self.counsel.reframe() else "optimal"
 
     def _keep(self, candidate: Candidate, verdict: Verdict, converged: bool, evidence: str) -> None:
-        outcome, worst = self.outcome, verdict.residuals.worst
+        outcome, worst = self.outcome, self.test.error(verdict.residuals, self.outcome.iterations)
         # Far from a solution the relative residuals are all near one, and say less than being later does.
         is_later = outcome.error > _FAR and max(verdict.residuals[:2]) <= max(outcome.residuals[:2]) / _FAR
         if converged or (not self.patience.is_confirmed and (worst <= outcome.error or is_later)):

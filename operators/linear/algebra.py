@@ -184,9 +184,16 @@ class Batched(LinearMap):
         self.entries = count * (np.count_nonzero(inner.matrix()) if is_small else inner.entries)
 
     def _product(self, M: Matrix, x: Array, out: Array) -> Array:
+        if isinstance(M, Sparse):
+            shape = (-1, self.count) if self.from_left else (self.count, -1)
+            M.apply_to_each(np.ascontiguousarray(x).reshape(shape), self.from_left, out.reshape(shape))
+            return out
         X = x.reshape(-1, self.count) if self.from_left else x.reshape(self.count, -1).T
-        image = np.array([M @ column for column in X.T]).T if isinstance(M, LinearMap) else M @ X
-        out[:] = (image if self.from_left else image.T).ravel()
+        if isinstance(M, LinearMap):
+            image = np.array([M @ column for column in X.T])
+            out[:] = (image.T if self.from_left else image).ravel()
+        else:
+            out[:] = (M @ X if self.from_left else X.T @ M.T).ravel()
         return out
 
     @cached_property
@@ -196,11 +203,16 @@ class Batched(LinearMap):
         is_quicker = M.entries <= min(M.cost + CALL_COST, _FOLD_SPARSE)
         return M.matrix() if is_quicker or isinstance(M, Dense | Sparse) else M
 
+    @cached_property
+    def _each_way(self) -> tuple[Matrix, Matrix]:
+        M = self._stored
+        return (Sparse(M), Sparse(M.T)) if sp.issparse(M) else (M, M.T)
+
     def apply(self, x: Array, out: Array) -> Array:
-        return self._product(self._stored, x, out)
+        return self._product(self._each_way[0], x, out)
 
     def adjoint(self, y: Array, out: Array) -> Array:
-        return self._product(self._stored.T, y, out)
+        return self._product(self._each_way[1], y, out)
 
     def squares(self, w: Array) -> Array:
         M = self._stored

@@ -16,6 +16,8 @@ from .base import LinearMap
 SPARSE_COST = 4
 """A stored entry of a sparse matrix costs about this many entries of a dense one."""
 _SMALL = 20_000
+_STRIP = 8
+"""So many doubles fill a line of the cache."""
 _WORTH_KEEPING = 50
 """Keeping a product takes a few passes over its two vectors, so it must have this many times their entries."""
 
@@ -131,6 +133,13 @@ class Sparse(LinearMap):
             out += partial
         return out
 
+    def apply_to_each(self, X: Array, by_columns: bool, out: Array) -> None:
+        """Write the image of each column of X, or else of each row, into the same line of `out`."""
+        if by_columns:
+            _gather_rows(*self._arrays, X, out)
+        else:
+            _gather_columns(*self._arrays, X, out)
+
     def squares(self, w: Array) -> Array:
         out = np.zeros(self.shape[0])
         _sparse_squares(*self._arrays, w, out, False)
@@ -153,6 +162,37 @@ def _gather(start: int, stop: int, starts: Indices, columns: Indices, data: Arra
         while k + u(1) < end:
             even, odd, k = even + data[k] * x[columns[k]], odd + data[k + u(1)] * x[columns[k + u(1)]], k + u(2)
         out[i] = even + (odd + data[k] * x[columns[k]] if k < end else odd)
+
+
+@kernel
+def _gather_rows(starts: Indices, columns: Indices, data: Array, X: Array, out: Array) -> None:
+    for i in range(len(out)):
+        row = out[i]
+        for j in range(row.size):
+            row[j] = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            source, weight = X[columns[k]], data[k]
+            for j in range(row.size):
+                row[j] += weight * source[j]
+
+
+@kernel
+def _gather_columns(starts: Indices, columns: Indices, data: Array, X: Array, out: Array) -> None:
+    """A strip of rows is transposed in the cache, so that each entry of the matrix serves a whole vector."""
+    strip, total = np.zeros((X.shape[1], _STRIP)), np.empty(_STRIP)
+    for first in range(0, len(X), _STRIP):
+        height = min(_STRIP, len(X) - first)
+        for r in range(height):
+            for j in range(X.shape[1]):
+                strip[j, r] = X[first + r, j]
+        for i in range(out.shape[1]):
+            for r in range(_STRIP):
+                total[r] = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                for r in range(_STRIP):
+                    total[r] += data[k] * strip[columns[k], r]
+            for r in range(height):
+                out[first + r, i] = total[r]
 
 
 @kernel

@@ -8,8 +8,11 @@ import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
 from ..arrays import Array, Indices, Matrix
-from .algebra import CALL_COST, product_entries
+from .algebra import CALL_COST, compose, product_entries
 from .base import LinearMap
+
+_SHORT_CHAIN = 8
+"""A product's matrix is found by recursion, which a long chain would exhaust."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,16 @@ class Network(LinearMap):
             direct = product_entries(link.map.shape[0], link.map, rows) / rows
             per_row[writes] = direct if np.isinf(direct * fan_in) else min(size, direct * fan_in)
         self.entries = float(per_row[size:].sum()) if all(np.isfinite(k.map.entries) for k in links) else np.inf
+
+    def simplified(self) -> LinearMap:
+        """A plain product, if there are few links and each reads just the result before it."""
+        results = [slice(0, self.shape[1]), *self.writes]
+        if len(self.links) <= _SHORT_CHAIN and all(
+            np.array_equal(link.reads, np.arange(before.start, before.stop))
+            for link, before in zip(self.links, results, strict=False)
+        ):
+            return compose(*(link.map for link in reversed(self.links)))
+        return self
 
     @cached_property
     def _work(self) -> Array:
