@@ -168,7 +168,7 @@ def timed(build, module, repeats, **options):
     return least, problem
 
 
-def race(names=()):
+def games(names=()):
     import cvxpy
 
     warnings.simplefilter("ignore")
@@ -189,4 +189,4 @@ def race(names=()):
 
 
 if __name__ == "__main__":
-    race(sys.argv[1:])
+    games(sys.argv[1:])

@@ -19,8 +19,8 @@ def denoising(pixels):
     noisy = 0.6 * ((u[:, None] - 0.4) ** 2 + (u - 0.5) ** 2 < 0.08) + 0.1 * rng.standard_normal((side, side))
     X = rv.Variable(noisy.shape)
     problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(X - noisy) + 0.05 * rv.tv(X)))
-    # Its six passes read or write five vectors of x's length and ten and a half of twice that.
-    return problem, noisy.nbytes, 3 * noisy.size, 8 * 26 * noisy.size
+    # Its one pass reads the data, the radii and two dual iterates of two planes each, and writes a third.
+    return problem, noisy.nbytes, 3 * noisy.size, 8 * noisy.nbytes
 
 
 def sparse_lasso(nonzeros):

@@ -3,13 +3,15 @@
 import sys
 
 from derivatives import derivatives
+from games import games
 from growth import growth
+from imaging import imaging
 from latency import latency
 from resolves import loops
 from specialists import specialists
 from speed import choice, fields, further, workloads
 
-ALL = workloads, fields, further, choice, loops, derivatives, specialists, growth, latency
+ALL = workloads, fields, further, choice, loops, games, derivatives, imaging, specialists, growth, latency
 SECTIONS = {section.__name__: section for section in ALL}
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas
 
 from ...runtime.clock import checkpoint
 from ...runtime.jit import exact_kernel, kernel
@@ -18,6 +17,8 @@ from .prices import BLOCKED, CALL
 
 _PAIR = 12.0
 """The work on each pair of dyads, beside that of its product."""
+_CACHED, _THINNEST = 40_000, 48
+"""The products are formed in strips that stay in the cache, but no thinner than BLAS needs for its full speed."""
 _RANK_ONE = 1e-13
 """Entries that were computed as products differ from exact ones by less than this share."""
 
@@ -61,10 +62,11 @@ class Dyads:
         """Add the upper triangle, for V = rootᵀ root in each cone."""
         for (owners, units, signs, vectors), root in zip(self.cones, roots, strict=True):
             checkpoint()
-            if owners.size:
-                half = vectors @ root.T
-                images, products = half @ root, blas.dsyrk(1.0, half.T, trans=1, lower=1).T
-                _add_pairs(owners, units, signs, root.T @ root, images, np.ascontiguousarray(images.T), products, upper)
+            images, V = (half := vectors @ root.T) @ root, root.T @ root
+            across, turned = np.ascontiguousarray(images.T), np.ascontiguousarray(half.T)
+            for first in range(0, owners.size, strip := max(_CACHED // max(owners.size, 1), _THINNEST)):
+                products = half[first : first + strip] @ turned[:, first:]
+                _add_pairs(first, owners, units, signs, V, images, across, products, upper)
 
 
 def _work(dyads: int, order: int) -> float:
@@ -123,17 +125,19 @@ def _split(
 
 @kernel
 def _add_pairs(
-    owners: Indices, units: Indices, signs: Array, V: Array, images: Array, across: Array, products: Array, upper: Array
-) -> None:
-    """`images` holds each V b, `across` its transpose, and `products` the upper triangle of the bᵀV b."""
-    for k in range(owners.size):
-        r, image, own, target = units[k], images[k], products[k], upper[owners[k]]
-        for l in range(k, owners.size):
+    first: int, owners: Indices, units: Indices, signs: Array,
+    V: Array, images: Array, across: Array, products: Array, upper: Array,
+) -> None:  # fmt: skip
+    """`images` holds each V b, and `across` its transpose. `products` has some rows of the bᵀV b, from `first` on."""
+    for k in range(first, first + len(products)):
+        r, image, own, target = units[k], images[k], products[k - first], upper[owners[k]]
+        for l in range(np.uint64(k), np.uint64(owners.size)):
+            product = own[l - np.uint64(first)]
             s = np.uint64(units[l])
             if r >= 0 and units[l] >= 0:
-                entry = 2 * (V[np.uint64(r), s] * own[l] + image[s] * across[np.uint64(r), l])
+                entry = 2 * (V[np.uint64(r), s] * product + image[s] * across[np.uint64(r), l])
             elif r >= 0:
-                entry = 2 * signs[l] * own[l] * across[np.uint64(r), l]
+                entry = 2 * signs[l] * product * across[np.uint64(r), l]
             else:
-                entry = signs[k] * own[l] * (signs[l] * own[l] if units[l] < 0 else 2 * image[s])
+                entry = signs[k] * product * (signs[l] * product if units[l] < 0 else 2 * image[s])
             target[np.uint64(owners[l])] += entry * (2 if l > k and owners[l] == owners[k] else 1)
