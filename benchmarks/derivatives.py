@@ -101,7 +101,7 @@ def steps(module, build, count):
     return np.array(times), np.concatenate([np.ravel(parameter.gradient) for parameter in parameters])
 
 
-def differenced(build, step=1e-5):
+def differenced(build, step):
     """A direction of the last step's parameters, and the loss's slope along it, from two solves by Clarabel."""
     (problem, output, draw), rng, losses = build(cvxpy), np.random.default_rng(0), []
     for _ in range(STEPS):
@@ -159,7 +159,7 @@ def derivatives(names=MODELS):
         (ours, gradient), (theirs, other) = steps(rv, build, STEPS), steps(cvxpy, build, STEPS)
         own, peer = (np.median(times[1:].sum(axis=1)) for times in (ours, theirs))
         alone = np.median(moreau_steps(build, STEPS)[1:]) if find_spec("moreau") else np.nan
-        direction, slope = differenced(build)
+        direction, slope = differenced(build, 1e-2 if build is classifier else 1e-5)  # its cones are solved roughly
         errors = (f"{abs(found @ direction / slope - 1):.0e}" for found in (gradient, other))
         row(name, cold, first[1], first.sum(), theirs[0].sum(), own, peer, peer / own, alone, alone / own, *errors)
     print("\nMilliseconds. A step is a solve with backward(), and later steps have new parameter values.")

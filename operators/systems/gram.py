@@ -4,13 +4,17 @@ import numpy as np
 from numpy import uint64 as u
 from scipy.linalg import lapack
 
+from ...runtime.clock import checkpoint
 from ...runtime.jit import bare_kernel
 from ..arrays import Array, Indices
 from ..linear import LinearMap, dense
 from ..linear.restriction import columns_of
+from .prices import BLOCKED, PIECE
 
 _ROOM = 1.4
 """A Gram matrix that must grow takes room for this many times its columns. Fresh pages cost more than a copy."""
+_THINNEST = 64
+"""BLAS needs so many columns for its full speed."""
 _RIDGE = 1e-11
 """This share of the diagonal keeps the factor real. Along dependent columns a step is then long, and meets a corner."""
 
@@ -24,7 +28,13 @@ class Gram:
         """Both have room for further columns."""
 
     def extend(self, K: LinearMap, more: Indices) -> None:
-        """Add columns, whose numbers rise."""
+        """Add columns, whose numbers rise. Many go in pieces, so that it can be stopped."""
+        piece = max(int(PIECE / (BLOCKED * K.shape[0] * (self.columns.size + more.size + 1))), _THINNEST)
+        for first in range(0, more.size, piece):
+            checkpoint()
+            self._append(K, more[first : first + piece])
+
+    def _append(self, K: LinearMap, more: Indices) -> None:
         old, new = slice(0, self.columns.size), slice(self.columns.size, self.columns.size + more.size)
         if new.stop > len(self.matrix):
             room, kept = min(int(_ROOM * new.stop), K.shape[1]), (self._read[:, old], self.matrix[old, old])

@@ -15,6 +15,7 @@ from ....operators.linear import LinearMap, is_mostly_full
 from ....operators.systems.gram import Gram
 from ....operators.systems.prices import BLOCKED, CALL
 from ....operators.vectors import dot
+from ....runtime.clock import OutOfTime
 from ....runtime.memory import memory_budget
 from ...control.backend import Interim, Offer, Ripe, Start
 from .pieces import LOWER, UPPER, balance, has_table, is_pulled, minimise, table_of
@@ -73,17 +74,23 @@ class Finish:
         """
         steps, due = 0, 0 if self.start.memory.pop("finished", False) else _FIRST_TRIAL
         if not due:
-            yield from self._run(x)
+            yield from self._tried(x)
         for offer in offers:
             yield offer
             if (steps := steps + 1) == due:
                 x, due = (offer() if callable(offer) else offer).x.copy(), 2 * due
                 is_cheap = work(self.K, self.h, self._free(x)) <= _AHEAD * steps * each
-                if is_cheap and not (yield from self._run(x)):
+                if is_cheap and not (yield from self._tried(x)):
                     due = 0
 
     def _free(self, x: Array) -> int:
         return int(np.count_nonzero(balance(self.table, x, np.zeros(x.size))[1] == -np.inf))
+
+    def _tried(self, x: Array) -> Generator[Offer, None, bool]:
+        try:
+            return (yield from self._run(x))
+        except OutOfTime:  # the next gradient step gives the driver a point to end with
+            return False
 
     def _run(self, x: Array) -> Generator[Offer, None, bool]:
         """Take Newton steps from x. Return whether a later trial may do better, because this one lacked room."""

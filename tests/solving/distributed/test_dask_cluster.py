@@ -3,6 +3,7 @@
 import os
 import pickle
 import time
+from contextlib import contextmanager
 
 import dask
 import dask.array as da
@@ -17,10 +18,16 @@ from distributed import Client, Event, LocalCluster
 import resolvent as rv
 
 
+@contextmanager
+def workers(count):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=count, threads_per_worker=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster, Client(cluster) as client:
+    with workers(2) as client:
         yield client
 
 
@@ -175,9 +182,10 @@ def test_the_time_limit_does_not_wait_for_a_block(client):
     assert problem.solve() == pytest.approx(np.linalg.lstsq(A, B)[1][0])
 
 
-def test_a_problem_is_solved_again_after_a_restart(client):
-    problem = models.lasso(rv, chunked)
-    problem.solve()
-    client.restart()
-    problem.solve(warm_start=False)
+def test_a_problem_is_solved_again_after_a_restart():
+    with workers(1) as client:  # Dask's restart can lose a worker that another test has killed
+        problem = models.lasso(rv, chunked)
+        problem.solve()
+        client.restart()
+        problem.solve(warm_start=False)
     assert_same_answer(problem, in_memory(models.lasso))
