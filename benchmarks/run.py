@@ -3,6 +3,7 @@
 import sys
 
 from derivatives import derivatives
+from families import families
 from games import games
 from growth import growth
 from imaging import imaging
@@ -11,7 +12,7 @@ from resolves import loops
 from specialists import specialists
 from speed import choice, fields, further, workloads
 
-ALL = workloads, fields, further, choice, loops, games, derivatives, imaging, specialists, growth, latency
+ALL = workloads, fields, further, choice, families, loops, games, derivatives, imaging, specialists, growth, latency
 SECTIONS = {section.__name__: section for section in ALL}
 
 if __name__ == "__main__":

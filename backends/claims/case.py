@@ -111,7 +111,8 @@ class Case:
     def broken_constraint(self, tol: float) -> Callable[[], str] | None:
         """A term whose domain x misses by more than `tol`, relative to the row's own summands."""
         terms, h = self.terms, self.terms.h
-        if not (self.problem.C.constrained().any() or any(block.operator.width > 1 for block in self.problem.B)):
+        is_exact = all(isinstance(block.operator, Separable) for block in self.problem.B)
+        if is_exact and not self.problem.C.constrained().any():
             return None
         rows = tol, self.image, self.sizes, terms.levels, terms.tiny, terms.noise
         missed = h.outside(self.image, _slack(*rows, self.sizes))

@@ -1,15 +1,20 @@
 """A separable function under linear constraints that share no entry, such as a simplex."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...runtime.caching import cached_property
 from ...runtime.jit import exact_kernel
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..vectors import EPS
 from .base import Function, Sizes
 from .separable import Separable
+
+_ROUNDING = 1e-15
+"""That of a total, relative to its terms and the root of their number."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +59,7 @@ class Budget(Function):
         """The sum over each group."""
         return np.add.reduceat(v, self.starts[:-1])
 
-    def repeated(self, numbers: Array) -> Array:
+    def repeated(self, numbers: NDArray[Any]) -> NDArray[Any]:
         """Each group's number at each of its entries."""
         return np.repeat(numbers, np.diff(self.starts))
 
@@ -99,6 +104,21 @@ class Budget(Function):
             room, spare = np.minimum(room, np.abs(v - f.corner)), spare - np.where(v > f.corner, f.right, f.left)
         weighted = self.a * np.maximum(room, EPS * near) ** 2
         return self.totals(weighted * spare) / np.maximum(self.totals(weighted * self.a), 1e-300)
+
+    def _missed(self, v: Array) -> Array:
+        """By how much each total misses its limits, beyond its rounding."""
+        totals, sizes = self.totals(self.a * v), self.totals(np.abs(self.a * v))
+        rounding = 2 * _ROUNDING * np.sqrt(np.diff(self.starts)) * sizes
+        return np.maximum(np.abs(totals - np.clip(totals, self.lower, self.upper)) - rounding, 0.0)
+
+    def verified(self, v: Array, s: Array) -> tuple[Array, float]:
+        """After a very long step, the last bit of a multiplier can move its total far."""
+        if not (missed := self._missed(v)).any():
+            return s, 0.0
+        return s, float(missed @ np.abs(self._multipliers_in(v, s, np.abs(v) + 1e-100)))
+
+    def outside(self, v: Array, slack: Array) -> Mask:
+        return self.inner.outside(v, slack) | self.repeated(self._missed(v) > self.totals(np.abs(self.a) * slack))
 
     def stiffness(self, v: Array, s: Array, near: Array, allowance: float) -> tuple[Array, Array]:
         """That of the entries. The totals have their own."""
@@ -171,7 +191,7 @@ def _budget_prox(
             if attempt == 0:
                 target = min(max(total, least[g]), most[g])
             excess = total - target
-            if not abs(excess) > 1e-15 * size * np.sqrt(y.size):
+            if not abs(excess) > _ROUNDING * size * np.sqrt(y.size):
                 break
             if excess > 0:
                 low = nu
@@ -185,3 +205,7 @@ def _budget_prox(
                 break
             nu = guess
         multipliers[g] = nu
+        if slope > 0 and abs(excess) > _ROUNDING * size * np.sqrt(y.size):  # the rest of the step is below ν's last bit
+            for i in range(y.size):
+                if lower[i] < x[i] < upper[i] and (x[i] != corner[i] or left[i] == right[i]):
+                    x[i] = min(max(x[i] - excess / slope * t * a[i] / (1 + t * q[i]), lower[i]), upper[i])

@@ -155,3 +155,10 @@ def test_a_smooth_function_takes_no_method_at_its_word(name):
     f = CASES[name].function
     v = f.resolvent(points(f, 1)[0], 1.0)
     np.testing.assert_allclose(f.verified(v, np.full(f.size, 7.0))[0], f.gradient(v), atol=1e-9)
+
+
+def test_a_budget_prices_a_total_that_is_missed():
+    costs = F.Separable(3, c=np.array([1.0, 2.0, 3.0]), lower=0.0)
+    f, v = F.Budget(costs, np.ones(3), np.array([0, 3]), np.ones(1), np.ones(1)), np.array([1.01, 0.0, 0.0])
+    assert f.verified(v, np.zeros(3))[1] == pytest.approx(0.01)
+    assert f.outside(v, np.full(3, 1e-3)).all() and not f.outside(v, np.full(3, 1e-2)).any()
