@@ -12,6 +12,8 @@ from ..vectors import dot, mix3, norm, probe
 _PROBES = 8
 _LANCZOS_STEPS = 80
 _LANCZOS_MARGIN = 1.01
+_LARGEST_NORM = 1e150
+"""Step rules square a norm, so a larger one would overflow."""
 
 
 class LinearMap(ABC):
@@ -124,6 +126,8 @@ def _lanczos_norm(A: LinearMap, sharp: bool) -> float:
         A.adjoint(A.apply(q, image), w)
         diagonal.append(dot(image, image))
         beta = norm(mix3(w, 1.0, w, -diagonal[-1], q, -beta, previous))
+        if not np.isfinite(beta):  # the squares have overflowed
+            return _LARGEST_NORM
         exhausted = beta <= 1e-13 * max(diagonal)
         if exhausted or k % 4 == 0:
             values, vectors = scipy.linalg.eigh_tridiagonal(diagonal, off[1:], check_finite=False)

@@ -103,7 +103,7 @@ class SemismoothNewton(Backend):
         u = -(H @ x + g + s @ A) * ~problem.B.inert() if x.any() else np.zeros(problem.size)
         while True:
             own, rows = Envelope(problem.B, u, rho), Envelope(problem.C, s, rho * row_weight)
-            phi = Lagrangian(H, g, A, own, rows, pull=_PROXIMAL * first**2 / rho, centre=x)
+            phi = Lagrangian(H, g, A, own, rows, pull=_PROXIMAL * first * (first / rho), centre=x)
             point = phi.at(x, A @ x)
             for steps in range(1, _INNER_STEPS + 1):  # noqa: B007
                 point, is_solved = newton_step(phi, point)

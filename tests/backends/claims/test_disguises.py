@@ -7,9 +7,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")
 
 ONCE_FALSE = [196, 206, 217, 274, 449, 1257, 1387, 1423, 1492, 2894, 3222, 3232, 10325, 21399, 21934, 23435, 23604]
 ONCE_FALSE += [1187, 30027, 30100, 30357, 31139, 33331, 61845, 61943, 63919, 64457, 64990, 100088]
+ONCE_RAISED = [100434, 104736]
 
 
-@pytest.mark.parametrize("seed", [*range(150), *ONCE_FALSE])
+@pytest.mark.parametrize("seed", [*range(150), *ONCE_FALSE, *ONCE_RAISED])
 def test_no_claim_is_false(seed):
     case = disguised(seed)
     case.problem.solve(max_iters=1500)
