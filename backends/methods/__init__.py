@@ -12,7 +12,7 @@ from .douglas_rachford import (  # noqa: F401
     spingarn,
 )
 from .extrapolation import frbs, golden_ratio, mfbs, pd_extrapolation  # noqa: F401
-from .gradient import dual_coordinate, dual_fista, fista  # noqa: F401
+from .gradient import dual_coordinate, dual_fista, fista, nested_fista  # noqa: F401
 from .newton import interior_point, semismooth_newton  # noqa: F401
 from .partial_inverse import forward_partial_inverse, partial_inverse, projected_primal_dual  # noqa: F401
 from .primal_dual import afba, condat_vu, davis_yin, forward_backward, papc, pd3o, pdfp  # noqa: F401

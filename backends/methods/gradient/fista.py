@@ -39,7 +39,7 @@ def factored(problem: Inclusion) -> tuple[LinearMap, Slope, Blocks | None]:
     return Diagonal(problem.size), lambda x: sum((field(x) for field in fields[1:]), fields[0](x)), None
 
 
-def _inside_domain(K: LinearMap, g: Slope, B: Blocks, x: Array, t: float) -> Array | None:
+def inside_domain(K: LinearMap, g: Slope, B: Blocks, x: Array, t: float) -> Array | None:
     """x, or else a point near it at which the gradient is finite. None if none is found."""
     if np.isfinite(g(K @ x)).all():
         return x
@@ -90,7 +90,7 @@ class FISTA(Backend):
 
     def _steps(self, problem: Inclusion, K: LinearMap, g: Slope, t: float, start: Start) -> Iterator[Offer]:
         B, fixed = problem.B, self.plain or self.step is not None
-        if (x := _inside_domain(K, g, B, start.x, t)) is None:
+        if (x := inside_domain(K, g, B, start.x, t)) is None:
             return
         if not (fixed or self.ergodic) and is_worth_restricting(K):
             x = yield from on_working_sets(K, g, B, x, t, start)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ....operators.arrays import Array
-from ....operators.functions import Blocks
 from ....operators.inclusion import Candidate
 from ....operators.linear import LinearMap
 from ....operators.vectors import dot
@@ -15,6 +15,12 @@ from ...control.passes import extrapolated, forward_step
 from .backtracking import TRIALS, Backtracking
 
 Slope = Callable[[Array], Array]
+
+
+class Prox(Protocol):
+    size: int
+
+    def resolvent(self, z: Array, t: float, /) -> Array: ...
 
 
 def next_momentum(theta: float) -> tuple[float, float]:
@@ -57,7 +63,7 @@ class Momentum:
     """FISTA for ∇f + B, where ∇f(x) = Kᵀ g(K x)."""
 
     def __init__(
-        self, K: LinearMap, g: Slope, B: Blocks, search: Backtracking, restarts: bool = True, is_affine: bool = False
+        self, K: LinearMap, g: Slope, B: Prox, search: Backtracking, restarts: bool = True, is_affine: bool = False
     ) -> None:
         self.is_affine = is_affine
         self.K, self.g, self.B, self.search, self.restarts = K, g, B, search, restarts

@@ -29,6 +29,7 @@ SPECIAL = {
     "fista": {"lasso", "one prox"},
     "forward_backward": {"lasso", "one prox"},
     "forward_partial_inverse": {"lasso", "one prox", "subspace"},
+    "nested_fista": {"lasso"},
     "semismooth_newton": {"lasso"},
 }
 """The models that the methods with a narrow form must take. The others must take all."""
