@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from ...runtime.memory import memory_budget
 from ..arrays import Array, Matrix
 from ..functions import Function, Moved, Quadratic, Separable
-from ..linear import LinearMap, Selection, as_map, compose, dense, is_mostly_full, stack
+from ..linear import Diagonal, LinearMap, Selection, as_map, compose, dense, is_mostly_full, stack
 from ..linear.low_rank import LowRank, joined
 from ..linear.written import Written, written_bytes
 from ..systems.normal_matrix import gram
@@ -54,7 +54,7 @@ class AffineParts:
 
 def _hessian(f: Function) -> Matrix:
     if isinstance(f, Separable):
-        return sp.diags_array(f.each(f.q), format="csr")
+        return Diagonal(f.size, f.q).matrix()
     if isinstance(f, Moved):
         signs = sp.diags_array(np.broadcast_to(f.signs, f.size))
         return _hessian(f.function) if np.ptp(f.signs) == 0 else signs @ _hessian(f.function) @ signs
@@ -84,8 +84,10 @@ def affine_parts(F: Field | None, size: int) -> AffineParts:
             f = block.function
             if not isinstance(f, Separable) or f.has_square:
                 H, cols = _hessian(f), everything[block.where]
-                S = None if np.array_equal(cols, everything) else Selection(cols, size).matrix()
-                P = _added(P, H if S is None else S.T @ sp.csr_array(H) @ S)
+                if not np.array_equal(cols, everything):
+                    own = sp.coo_array(H)
+                    H = sp.csr_array((own.data, (cols[own.row], cols[own.col])), (size, size))
+                P = _added(P, H)
         for block in field.h:
             f, rows = block.function, np.arange(field.h.size)[block.where]
             K = field.K if rows.size == field.h.size else compose(Selection(rows, field.h.size), field.K)

@@ -50,7 +50,9 @@ class Written(LinearMap):
             is_full = SPARSE_COST * np.count_nonzero(matrix, axis=1) >= n
             if matrix.size <= _SMALL or is_full.all():
                 return cls(matrix, np.arange(m), sp.csr_array((m, n)))
-            return cls(matrix[is_full], np.flatnonzero(is_full), sp.csr_array(matrix * ~is_full[:, None]))
+            rest, lengths = sp.csr_array(matrix[~is_full]), np.zeros(m, dtype=int)
+            lengths[~is_full] = np.diff(rest.indptr)
+            return cls(matrix[is_full], np.flatnonzero(is_full), csr(rest.data, rest.indices, lengths, n))
         thin = sp.csr_array(matrix)
         if not (thin.has_canonical_format and thin.data.all()):
             thin = thin.copy()

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import uint64 as u
 
-from ...runtime.jit import kernel, signed
+from ...runtime.jit import after, bare_kernel, inlined, kernel, signed
 from ..arrays import Array, Indices
 from .band import band_inverse, band_work, empty_band
 from .prices import CALL, INDEXED, PIECE
@@ -91,32 +91,51 @@ def _widest(starts: Indices, columns: Indices) -> int:
     return widest
 
 
-@kernel
 def _add_gram(starts: Indices, columns: Indices, data: Array, w: Array, band: Array) -> None:
     """Add Mᵀ diag(w) M for the first rows of M. A row's columns differ, and may come in any order."""
-    stride, flat, rows, i = u(band.shape[1]), band.reshape(-1), np.empty((_TOGETHER, 2 * band.shape[1])), 0
+    _add_rows(starts, columns, data, w, np.empty((_TOGETHER, 2 * band.shape[1])), band, band.reshape(-1))
+
+
+@bare_kernel
+def _add_rows(starts: Indices, columns: Indices, data: Array, w: Array, rows: Array, band: Array, flat: Array) -> None:
+    stride, i = u(band.shape[1]), 0
     while i < w.size:
         is_long = starts[i + 1] - starts[i] >= _LONG and i + _TOGETHER <= w.size
         if is_long and _add_together(starts[i:], columns, data, w[i:], rows, band):
             i += _TOGETHER
             continue
-        for p in range(starts[i], starts[i + 1]):
-            factor, j = w[i] * data[p], u(columns[p])
-            for q in range(p, starts[i + 1]):
-                low, high = min(j, u(columns[q])), max(j, u(columns[q]))
-                flat[low * stride + high - low] += factor * data[q]
+        length, own = starts[i + 1] - starts[i], (after(columns, starts[i]), after(data, starts[i]), w[i], stride, flat)
+        if length == 2:
+            _add_row(2, *own)
+        elif length == 3:
+            _add_row(3, *own)
+        else:
+            _add_row(signed(length), *own)
         i += 1
 
 
-@kernel
+@inlined
+def _add_row(length: int, columns: Indices, data: Array, weight: float, stride: int, flat: Array) -> None:
+    for p in range(length):
+        factor, j = weight * data[p], u(columns[p])
+        for q in range(p, length):
+            low, high = min(j, u(columns[q])), max(j, u(columns[q]))
+            flat[low * stride + high - low] += factor * data[q]
+
+
+@bare_kernel
 def _add_together(starts: Indices, columns: Indices, data: Array, w: Array, rows: Array, band: Array) -> bool:
     """Add the next four rows as dense ones, if they are mostly full between their first column and their last."""
-    own = columns[starts[0] : starts[_TOGETHER]]
-    first, span = signed(own.min()), signed(own.max()) - signed(own.min()) + 1
-    if span > rows.shape[1] or span > own.size:
+    first = last = signed(columns[starts[0]])
+    for p in range(starts[0], starts[_TOGETHER]):
+        column = signed(columns[p])
+        first, last = column if column < first else first, column if column > last else last
+    span = last - first + 1
+    if span > rows.shape[1] or span > signed(starts[_TOGETHER] - starts[0]):
         return False
-    rows[:, :span] = 0.0
     for i in range(_TOGETHER):
+        for j in range(span):
+            rows[i, j] = 0.0
         for p in range(starts[i], starts[i + 1]):
             rows[i, u(signed(columns[p]) - first)] = data[p]
     for j in range(span):

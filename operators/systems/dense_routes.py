@@ -8,9 +8,10 @@ import scipy.sparse as sp
 
 from ...runtime.jit import kernel
 from ..arrays import Array, Indices, Matrix
-from ..linear import Sparse, dense
+from ..linear import Dense, LinearMap, dense
 from .congruence import Formed
-from .normal_matrix import add_gram, cholesky_inverse, general_inverse
+from .dense_gram import add_gram
+from .normal_matrix import cholesky_inverse, general_inverse
 from .prices import BLOCKED, CALL, INDEXED
 from .saddle import Plan, Route, Saddle
 
@@ -27,17 +28,21 @@ class _Gram:
     def add_to(self, total: Array, w: Array) -> None:
         if not w.size:
             return
-        ratios = w / self.weights if self.weights.size else None
-        if ratios is not None and np.ptp(ratios) <= _PROPORTIONAL * ratios[0]:
+        if self.weights.size and self._is_multiple(w):
             if not self.matrix.size:
                 self.matrix = self._added(np.zeros_like(total), self.weights)
-            total += ratios[0] * self.matrix
-        elif ratios is None:  # one that is factored only once or twice must not pay twice
+            total += w[0] / self.weights[0] * self.matrix
+        elif not self.weights.size:  # one that is factored only once or twice must not pay twice
             self.weights, self.matrix = w, self._added(np.zeros_like(total), w)
             total += self.matrix
         else:
             self.weights, self.matrix = w, np.empty((0, 0))
             self._added(total, w)
+
+    def _is_multiple(self, w: Array) -> bool:
+        """The two ends mostly tell."""
+        parts = (w[rows] / self.weights[rows] for rows in (slice(None, None, max(w.size - 1, 1)), slice(None)))
+        return all(ratios.max() - ratios.min() <= _PROPORTIONAL * ratios[0] for ratios in parts)
 
     def _added(self, total: Array, w: Array) -> Array:
         if isinstance(self.M, np.ndarray):
@@ -110,17 +115,55 @@ class Columns(Route):
         return x, self.w * (R @ x - g)
 
 
-class Rows(Route):
-    """For a diagonal P. Rows of one entry join the diagonal D, and the others, G, give diag e + G D⁻¹ Gᵀ."""
+class ThroughRows(Route):
+    """For a diagonal P. Rows of one entry join the diagonal D, and the others, G, give diag e + G D⁻¹ Gᵀ.
+
+    G holds the rows `at` of R, and then the ties.
+    """
+
+    G: LinearMap
+    invert: Callable[[Array], Array]
+
+    def __init__(self, system: Saddle, at: Indices) -> None:
+        self.system, self.at, thin = system, at, system.R.thin
+        is_single = np.diff(thin.indptr) == 1
+        self.single = np.flatnonzero(is_single)
+        self.columns, self.entries = (part[thin.indptr[self.single]] for part in (thin.indices, thin.data))
+
+    def _gives(self, d: Array, e: Array) -> Array:
+        """Note the weights, and return the inverse of D."""
+        assert self.system.diagonal is not None
+        self.w, D = 1 / e, d + self.system.diagonal
+        if self.single.size:
+            D += np.bincount(self.columns, self.w[self.single] * self.entries**2, d.size)
+        self.gives = np.reciprocal(D, out=D)
+        return self.gives
+
+    def solve(self, f: Array, g: Array) -> tuple[Array, Array]:
+        k, single, multipliers = self.at.size, self.single, -self.w * g
+        if single.size:
+            f = f - np.bincount(self.columns, multipliers[single] * self.entries, f.size)
+        sides = self.G @ (x := f * self.gives)
+        sides[:k] -= g[self.at]
+        pulls = self.invert(sides)
+        moves = self.G.adjoint(pulls, np.empty(x.size))
+        x -= np.multiply(moves, self.gives, out=moves)
+        multipliers[self.at] = pulls[:k]
+        if single.size:
+            multipliers[single] += self.w[single] * self.entries * x[self.columns]
+        return x, multipliers
+
+
+class Rows(ThroughRows):
+    """With a dense G."""
 
     def __init__(self, system: Saddle) -> None:
-        self.system, R = system, system.R
-        lengths = np.diff(R.thin.indptr)
-        longer = np.flatnonzero(lengths > 1)
-        self.at = np.concatenate([R.at, longer])
-        self.G = np.vstack([R.full, R.thin[longer].toarray()]) if longer.size else R.full
-        self.singles = Sparse(sp.diags_array((lengths == 1) * 1.0) @ R.thin if longer.size else R.thin)
-        self.gram = _Gram(self.G.T)
+        R, ties = system.R, system.ties.signs.size
+        longer = np.flatnonzero(np.diff(R.thin.indptr) > 1)
+        super().__init__(system, np.concatenate([R.at, longer]))
+        parts = R.full, R.thin[longer].toarray() if longer.size else R.full[:0], np.empty((ties, R.shape[1]))
+        self.rows = np.vstack(parts) if longer.size or ties else R.full
+        self.G, self.gram = Dense(self.rows), _Gram(self.rows.T)
 
     @classmethod
     def plan(cls, system: Saddle) -> Plan | None:
@@ -134,27 +177,13 @@ class Rows(Route):
         return Plan("rows", 0.0, factor, solve, 32.0 * order**2 + 16.0 * order * n, partial(cls, system))
 
     def factor(self, d: Array, e: Array, ties: Array) -> None:
-        system, signs, self.w = self.system, self.system.ties.signs, 1 / e
-        assert system.diagonal is not None
-        self.D = d + system.diagonal + (self.singles.squares_adjoint(self.w) if self.singles.entries else 0.0)
-        self.T = dense(system.ties.matrix(ties, d.size)) if signs.size else np.empty((0, d.size))
-        k, order = self.at.size, self.at.size + signs.size
+        signs, gives, order = self.system.ties.signs, self._gives(d, e), len(self.rows)
         matrix = np.zeros((order, order), order="F")
         if signs.size:
-            add_gram(matrix, np.vstack([self.G, self.T]).T, 1 / self.D)
-        elif k:
-            self.gram.add_to(matrix, 1 / self.D)
+            self.rows[self.at.size :] = dense(self.system.ties.matrix(ties, d.size))
+            add_gram(matrix, self.rows.T, gives)
+        elif order:
+            self.gram.add_to(matrix, gives)
         matrix.flat[:: order + 1] += np.concatenate([e[self.at], signs])
-        self.invert: Callable[[Array], Array] = (
-            general_inverse(matrix + np.tril(matrix, -1).T) if (signs < 0).any() else cholesky_inverse(matrix)
-        )
-
-    def solve(self, f: Array, g: Array) -> tuple[Array, Array]:
-        G, T, k, singles = self.G, self.T, self.at.size, self.singles
-        x = (f + singles.adjoint(self.w * g, np.empty(f.size)) if singles.entries else f) / self.D
-        pulls = self.invert(np.concatenate([G @ x - g[self.at], T @ x]))
-        if pulls.size:
-            x -= (pulls[:k] @ G + pulls[k:] @ T if T.size else pulls @ G) / self.D
-        multipliers = self.w * (singles @ x - g) if k < g.size else np.empty(k)
-        multipliers[self.at] = pulls[:k]
-        return x, multipliers
+        is_definite = not (signs < 0).any()
+        self.invert = cholesky_inverse(matrix) if is_definite else general_inverse(matrix + np.tril(matrix, -1).T)

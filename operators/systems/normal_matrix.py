@@ -15,8 +15,8 @@ _SHIFTS = 1e-13, 1e-10, 1e-6, 1e-2
 """The first is just above the rounding of a factorization. The others serve matrices that were estimated."""
 _SAFE_PIVOT = 1e5
 """A pivot can be this much larger than the least eigenvalue."""
-_CACHED_ENTRIES, _PANEL = 60_000, 256
-"""Rows go to BLAS in chunks that fit in the cache, but no thinner than it needs for its full speed."""
+_PANEL = 256
+"""BLAS needs about this many columns for its full speed."""
 
 
 def gram(R: Matrix, w: Array) -> Matrix:
@@ -25,20 +25,6 @@ def gram(R: Matrix, w: Array) -> Matrix:
         root = R * np.sqrt(w)[:, None]
         return root.T @ root
     return sp.csr_array(R.T @ (sp.diags_array(w) @ R))
-
-
-def add_gram(lower: Array, M: Array, w: Array) -> None:
-    """Add the lower triangle of Mᵀ diag(w) M to a matrix in Fortran's order. The weights may have either sign."""
-    if not M.size:
-        return
-    parts = [(1.0, M[w > 0], w[w > 0]), (-1.0, M[w < 0], -w[w < 0])] if w.min() < 0 else [(1.0, M, w)]
-    chunk = max(_CACHED_ENTRIES // len(lower), _PANEL)
-    for sign, rows, weights in parts:
-        for first in range(0, weights.size, chunk):
-            checkpoint()
-            root = rows[first : first + chunk] * np.sqrt(weights[first : first + chunk])[:, None]
-            by_columns = root.flags.f_contiguous
-            blas.dsyrk(sign, root if by_columns else root.T, 1.0, lower, trans=by_columns, lower=1, overwrite_c=1)
 
 
 def _cholesky(lower: Array) -> Array | None:
@@ -60,15 +46,18 @@ def _cholesky(lower: Array) -> Array | None:
     return factor
 
 
-def cholesky_inverse(lower: Array) -> Callable[[Array], Array]:
-    """The solve with a positive definite matrix, given by its lower triangle. Rounding may force a shift, or LU."""
+def cholesky_inverse(lower: Array, sizes: Array | None = None) -> Callable[[Array], Array]:
+    """The solve with a positive definite matrix, given by its lower triangle. Rounding may force a shift, or LU.
+
+    `sizes` are those of the terms that have cancelled in its diagonal, if any have.
+    """
     if lower.size == 0:
         return lambda r: r
     diagonal = lower.diagonal().copy()
     for shift in (*_SHIFTS, 0.0):
         if (factor := _cholesky(lower)) is not None:
             break
-        np.fill_diagonal(lower, (1 + shift) * diagonal)
+        np.fill_diagonal(lower, diagonal + shift * (diagonal if sizes is None else sizes))
     else:
         return general_inverse(np.tril(lower) + np.tril(lower, -1).T)
     return lambda r: blas.dtrsv(factor, blas.dtrsv(factor, r, lower=1), lower=1, trans=1)

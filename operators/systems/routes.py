@@ -8,6 +8,7 @@ from ...runtime.memory import memory_budget
 from .band_route import Band
 from .congruence import OfUnknowns
 from .dense_routes import Columns, Rows
+from .margin_route import Margins
 from .matrix_route import Matrices
 from .prices import CALL
 from .saddle import Plan, Saddle
@@ -45,6 +46,8 @@ def cheapest_plan(system: Saddle, use: Use) -> Plan | None:
         return min(plans, key=use.price)
     plans += [plan] if (plan := Band.plan(system)) and plan.bytes <= budget else []
     limit = min([use.most_work, *map(use.price, plans)])
+    if (plan := Margins.plan(system, limit / use.factorizations)) and plan.bytes <= budget:
+        plans, limit = [*plans, plan], min(limit, use.price(plan))
     is_hopeful = limit > _WORTH_ANALYSING * analysis + use.factorizations * factor + use.solves * solve
     if is_hopeful and BYTES_PER_ENTRY * system.R.entries <= budget:
         found = Supernodal.plan(system, analysis + _SEARCH_SHARE * limit, limit / use.factorizations)

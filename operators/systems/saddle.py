@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
 from ..arrays import Array, Indices, Matrix
-from ..linear import as_map
+from ..linear import Diagonal, LinearMap, as_map
 from ..linear.written import Written
 from .congruence import Congruence
 
@@ -80,7 +80,7 @@ class Saddle:
         T = as_map(self.ties.matrix(ties, d.size))
 
         def left_sides(x: Array, multipliers: Array) -> tuple[Array, Array]:
-            first = d * x + self.R.T @ multipliers + (0.0 if self.P is None else self.P @ x)
+            first = d * x + self.R.T @ multipliers + (0.0 if self.map is None else self.map @ x)
             for congruence, G in zip(self.congruences, roots, strict=True):
                 first += congruence.weighted(G, x)
             if ties.size:
@@ -88,6 +88,13 @@ class Saddle:
             return first, self.R @ x - e * multipliers
 
         return left_sides
+
+    @cached_property
+    def map(self) -> LinearMap | None:
+        """P, for products."""
+        if self.P is None:
+            return None
+        return as_map(self.P) if self.diagonal is None else Diagonal(self.R.shape[1], self.diagonal)
 
     @cached_property
     def diagonal(self) -> Array | float | None:

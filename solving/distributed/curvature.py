@@ -9,7 +9,8 @@ from scipy.linalg import lapack
 from ...operators.arrays import Array, Matrix
 from ...operators.linear import dense
 from ...operators.linear.written import Written
-from ...operators.systems.normal_matrix import add_gram, gram
+from ...operators.systems.dense_gram import add_gram
+from ...operators.systems.normal_matrix import gram
 from ...operators.systems.prices import BLOCKED, INDEXED
 from ...operators.systems.roots import square_root
 

@@ -1,5 +1,7 @@
 """The supernodal factorization and each route of a saddle system, against dense linear algebra."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,11 +9,14 @@ import scipy.sparse as sp
 from resolvent.operators.linear import dense
 from resolvent.operators.linear.written import Written
 from resolvent.operators.systems.band_route import Band
+from resolvent.operators.systems.dense_gram import add_gram
 from resolvent.operators.systems.dense_routes import Columns, Rows
+from resolvent.operators.systems.margin_route import Margins
 from resolvent.operators.systems.routes import Use, cheapest_plan
 from resolvent.operators.systems.saddle import Saddle, Ties
 from resolvent.operators.systems.sparse import Factorization, Structure, analyse
 from resolvent.operators.systems.sparse_route import Supernodal
+from resolvent.runtime.blas import single_threaded
 from resolvent.runtime.clock import Clock, OutOfTime
 
 
@@ -70,8 +75,30 @@ def test_an_analysis_is_given_up_at_its_limits():
         analyse(signs.size, *lower.coords)
 
 
-@pytest.mark.parametrize("route", ["columns", "rows", "sparse"])
-@pytest.mark.parametrize("signs", [[], [1.0, 1.0], [1.0, -1.0]])
+def margins(height, width):
+    return sp.vstack([sp.kron(sp.eye(height), np.ones(width)), sp.kron(np.ones(height), sp.eye(width))], "csr")
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 40), (2001, 90)])
+def test_a_dense_gram_matrix_with_weights_of_either_sign(shape, order):
+    rng = np.random.default_rng(7)
+    M, w, total = np.asarray(rng.normal(size=shape), order=order), rng.normal(size=shape[0]), np.eye(shape[1]).T
+    with single_threaded():
+        add_gram(total, M, w)
+    np.testing.assert_allclose(total, np.tril(np.eye(shape[1]) + M.T @ (w[:, None] * M)), atol=1e-10)
+
+
+def test_dependent_margins_are_met():
+    rng, R = np.random.default_rng(8), margins(9, 14)
+    built, g = Margins.plan(Saddle(Written.split(R)), np.inf).build(), R @ rng.random(R.shape[1])
+    built.factor(rng.uniform(1, 2, R.shape[1]), np.full(g.size, 1e-30), np.empty(0))
+    np.testing.assert_allclose(R @ built.solve(rng.normal(size=R.shape[1]), g)[0], g, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("route", "signs"), [*product(["columns", "rows", "sparse"], [[], [1.0, 1.0], [1.0, -1.0]]), ("margins", [])]
+)
 def test_routes_agree(route, signs):
     rng, n = np.random.default_rng(5), 90
     R = sp.vstack([grid(n), rng.normal(size=(3, n)), sp.eye_array(n)], "csr")
@@ -82,6 +109,7 @@ def test_routes_agree(route, signs):
     ties = Ties(10 * np.arange(signs.size + 1), np.tile(np.arange(10), signs.size), signs, support)
     system = Saddle(Written.split(R), P, ties)
     plans = {"columns": Columns.plan, "rows": Rows.plan, "sparse": lambda s: Supernodal.plan(s, np.inf, np.inf)}
+    plans["margins"] = lambda s: Margins.plan(s, np.inf)
     built, f, g = plans[route](system).build(), rng.normal(size=n), rng.normal(size=m)
     built.factor(d, e, T.ravel())
     x, multipliers = built.solve(f, g)
@@ -93,8 +121,13 @@ def test_routes_agree(route, signs):
 
 @pytest.mark.parametrize(
     ("R", "route"),
-    [(np.ones((3000, 40)), "columns"), (np.ones((40, 3000)), "rows"), (grid(60, 60), "sparse")],
-    ids=["tall", "wide", "grid"],
+    [
+        (np.ones((3000, 40)), "columns"),
+        (np.ones((40, 3000)), "rows"),
+        (grid(60, 60), "sparse"),
+        (margins(100, 400), "margins"),
+    ],
+    ids=["tall", "wide", "grid", "table"],
 )
 def test_the_route_follows_the_structure(R, route):
     assert cheapest_plan(Saddle(Written.split(R)), Use(10, 30)).name == route

@@ -11,7 +11,7 @@ import numpy as np
 from .....operators.arrays import Array, Numbers
 from .....operators.systems.krylov import refine
 from .....operators.systems.saddle import Route
-from .....operators.vectors import as_slice, norm
+from .....operators.vectors import as_slice, mix, norm
 from .....runtime.jit import kernel
 from .program import Program
 
@@ -52,16 +52,17 @@ class Equations:
         self._most_gap = 0.0
 
     def remainder(self, y: Array, slopes: Array) -> Array:
-        P, n = self.program.P, self.program.n
+        P, n = self.program.system.map, self.program.n
         r = self.program.R.adjoint(slopes[n:], np.empty(n))
         r += slopes[:n]
-        return r if P is None else r + P @ y[:n]
+        if P is not None:
+            r += P @ y[:n]
+        return r
 
     def linearized(self, y: Array, multipliers: Array, expected: Numbers = np.inf) -> Linearization:
         """If the residuals' norms are well above those `expected` of an exact step, later solves are refined."""
         program, n, units = self.program, self.program.n, self.units[self.program.n :]
-        s, w = program.q * y, program.q.copy()
-        s += program.c
+        s, w = _of_squares(program.q, program.c, y)
         s[n:][self.equal] += multipliers
         gap = sum(element.linearize(y, s, w) for element in program.elements)
         r, missing = self.remainder(y, s), self.sides - y[n:][self.equal]
@@ -72,7 +73,7 @@ class Equations:
         if not program.is_exact and gap > np.sqrt(self.tol) * self._most_gap:
             expected = np.inf  # the curves still cause more error than the solves
         is_due = self._tolerance is not None or (self.route.is_rough and gap < self.tol * self._most_gap)
-        if is_due or np.any(errors > 2 * expected):
+        if is_due or (errors > 2 * expected).any():
             noise = _NOISE * self.tol * np.array([np.hypot(norm(s[:n]), norm(s[n:] * units)), norm(y[:n])]) + 1e-300
             noise *= max(gap / (self._most_gap or 1.0) / self.tol, 1.0)  # no residual need be far ahead of the gap
             if is_due or np.any(errors > 2 * expected + _SPOILED * noise):
@@ -82,10 +83,11 @@ class Equations:
 
     def factor(self, w: Array, ties: list[Array], proximal: float = _PROXIMAL) -> None:
         n, ties = self.program.n, [entries for entries in ties if entries.size]
-        self._d, self._e = w[:n], 1 / np.maximum(w[n:], _LEAST_WEIGHT)
+        self._d, self._e = w[:n], _inverses(w[n:])
         self._d[self.pinned], self._e[self.equal] = _PINNED * self.rho, 0.0
         self._ties = ties[0] if len(ties) == 1 else np.concatenate([np.empty(0), *ties])
-        self.route.factor(self._d + proximal * self.rho, self._e + proximal / self.rho * self._give, self._ties)
+        e = mix(np.empty(self._e.size), 1.0, self._e, proximal / self.rho, self._give)
+        self.route.factor(self._d + proximal * self.rho, e, self._ties)
 
     def solve(self, remainder: Array, g: Array, missing: Numbers, is_final: bool = True) -> tuple[Array, Array]:
         """dy, and the change of the equalities' multipliers. It is written over g.
@@ -119,6 +121,23 @@ class Equations:
             return np.concatenate(self.route.solve(*np.split(error * tolerance, [n])))
 
         return refine(solution, right / tolerance - apply(solution), correct, apply)[0]
+
+
+@kernel
+def _of_squares(q: Array, c: Array, y: Array) -> tuple[Array, Array]:
+    """The slopes and weights of ½ q y² + c y."""
+    s, w = np.empty(y.size), np.empty(y.size)
+    for i in range(y.size):
+        s[i], w[i] = q[i] * y[i] + c[i], q[i]
+    return s, w
+
+
+@kernel
+def _inverses(w: Array) -> Array:
+    e = np.empty(w.size)
+    for i in range(w.size):
+        e[i] = 1 / max(w[i], _LEAST_WEIGHT)
+    return e
 
 
 @kernel

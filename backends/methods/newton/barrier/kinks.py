@@ -63,19 +63,22 @@ def _linearize(
     at: Indices, table: Array, state: Array, costs: Array, y: Array, local: Array, s: Array, w: Array
 ) -> float:
     """`local` gets each part's error in its slope and its compliance, the weight, and the error in the split."""
-    total = 0.0
+    total, slope, give, weight, split = 0.0, state[_SLOPE], table[_GIVE], local[4], local[5]
+    for side in range(2):
+        t, z, end, sign = state[side], state[_Z_ABOVE + side], table[_RIGHT - side], 1.0 - 2 * side
+        error, compliance = local[side], local[2 + side]
+        for i in range(at.size):
+            error[i], compliance[i] = sign * (end[i] - slope[i]) - z[i], t[i] / z[i]
+            total += t[i] * z[i]
+        for i in range(at.size if costs.size else 0):
+            error[i], compliance[i] = error[i] + costs[side, i], t[i] / (z[i] + t[i] * costs[2 + side, i])
     for i in range(at.size):
-        above, below, slope = state[_ABOVE, i], state[_BELOW, i], state[_SLOPE, i]
-        z_above, z_below = state[_Z_ABOVE, i], state[_Z_BELOW, i]
-        local[0, i] = table[_RIGHT, i] - slope - z_above + (costs[0, i] if costs.size else 0.0)
-        local[1, i] = slope - table[_LEFT, i] - z_below + (costs[1, i] if costs.size else 0.0)
-        local[2, i] = above / (z_above + above * costs[2, i] if costs.size else z_above)
-        local[3, i] = below / (z_below + below * costs[3, i] if costs.size else z_below)
-        local[4, i] = 1 / (local[2, i] + local[3, i] + table[_GIVE, i])
-        local[5, i] = y[at[i]] - table[_CORNER, i] - above + below - table[_GIVE, i] * slope
-        s[at[i]] += slope
-        w[at[i]] += local[4, i]
-        total += above * z_above + below * z_below
+        weight[i] = 1 / (local[2, i] + local[3, i] + give[i])
+    for i in range(at.size):
+        split[i] = state[_BELOW, i] - state[_ABOVE, i] - table[_CORNER, i] - give[i] * slope[i]
+    for i in range(at.size):
+        j = at[i]
+        split[i], s[j], w[j] = split[i] + y[j], s[j] + slope[i], w[j] + weight[i]
     return total
 
 
