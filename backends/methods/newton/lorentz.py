@@ -13,6 +13,12 @@ from ....runtime.jit import exact_kernel, kernel
 def inner(u: Array, v: Array, first: int) -> Array:
     """For each cone, from this entry on."""
     out = np.zeros(u.shape[1])
+    if out.size == 1:  # the loop must run along a lone cone
+        total, left, right = 0.0, u.reshape(-1)[first:], v.reshape(-1)[first:]
+        for i in range(left.size):
+            total += left[i] * right[i]
+        out[0] = total
+        return out
     for i in range(first, u.shape[0]):
         for g in range(out.size):
             out[g] += u[i, g] * v[i, g]
@@ -30,6 +36,11 @@ def _boost(w: Array, u: Array, sign: float, factor: Array) -> Array:
     for g in range(along.size):
         out[0, g] = factor[g] * (w[0, g] * u[0, g] + sign * along[g])
         along[g] = sign * u[0, g] + along[g] / (1 + w[0, g])
+    if along.size == 1:
+        tail, own, axis, stretch, share = out.reshape(-1)[1:], u.reshape(-1)[1:], w.reshape(-1)[1:], factor[0], along[0]
+        for i in range(tail.size):
+            tail[i] = stretch * (own[i] + axis[i] * share)
+        return out
     for i in range(1, u.shape[0]):
         for g in range(along.size):
             out[i, g] = factor[g] * (u[i, g] + w[i, g] * along[g])
@@ -66,6 +77,14 @@ def _offset(lam: Array, determinant: Array, mu: float, ds: Array, dz: Array) -> 
 
 
 @kernel
+def _settle(w: Array, eta: Array, offset: Array, d: Array) -> None:
+    of_offset, of_d = inner(w, offset, 1), inner(w, d, 1)
+    for g in range(eta.size):
+        pull = w[0, g] * offset[0, g] - of_offset[g]
+        d[0, g] = (2 * w[0, g] * of_d[g] - eta[g] * pull) / (2 * w[0, g] * w[0, g] - 1)
+
+
+@kernel
 def _rate(lam: Array, determinant: Array, d: Array) -> float:
     along, squares, fastest = inner(lam, d, 1), inner(d, d, 1), 0.0
     for g in range(along.size):
@@ -89,13 +108,17 @@ class Scaling:
     def __init__(self, s: Array, z: Array) -> None:
         self.products = inner(s, z, 0)
         self.w, self.eta, self.determinant = _between(s, z, self.products)
-        self.lam, self._inverse = self.times(z), 1 / self.eta
+        self.lam, self.inverse = self.times(z), 1 / self.eta
 
     def times(self, u: Array) -> Array:
         return _boost(self.w, u, 1.0, self.eta)
 
     def divided(self, u: Array) -> Array:
-        return _boost(self.w, u, -1.0, self._inverse)
+        return _boost(self.w, u, -1.0, self.inverse)
+
+    def settle(self, offset: Array, d: Array) -> None:
+        """Give a change of s the head under which that of z stands still."""
+        _settle(self.w, self.eta, offset, d)
 
     def offset(self, mu: float, ds: Array, dz: Array) -> Array:
         """That which aims at μ, corrected for the curvature along the scaled direction (ds, dz)."""

@@ -74,10 +74,11 @@ class Factorization:
     def solve(self, *parts: Array) -> Array:
         """The solution for the right side that has these parts end to end, and then zeros."""
         room, x, first = self.room, self.room.factors[2], 0
+        if sum(part.size for part in parts) < x.size:
+            x.fill(0.0)
         for part in parts:
             _place(room.position[first:], part, x)
             first += part.size
-        x[room.position[first:]] = 0.0
         out = np.empty(x.size)
         substitute(*room.layout, room.position, *room.factors, out)
         return out

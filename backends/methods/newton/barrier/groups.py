@@ -16,6 +16,7 @@ class Groups:
         self.rows, self.width, self.count, n = rows, width, rows.size // width, R.shape[1]
         self.places: Indices = np.ascontiguousarray((n + rows).reshape(-1, width).T, dtype=np.uint32)
         self.signs, self.shift = (self._across(np.zeros(rows.size) + numbers) for numbers in (signs, shift))
+        self._flat = self.places.ravel(), self.signs.ravel()
         own = R.taken(rows)
         if own.at.size:
             self._dense: Array | None = dense(own.matrix()).reshape(self.count, width, n)
@@ -35,9 +36,9 @@ class Groups:
         """The entries of a vector like y, as they are."""
         return y[self.places]
 
-    def add(self, y: Array, V: Array | float) -> None:
-        """Add to them as they are."""
-        self.give(y, 1.0, self.signs * V)
+    def add(self, y: Array, V: Array) -> None:
+        """Add to them as they are. V may have one number for each group."""
+        _add(self.places, np.ascontiguousarray(V).reshape(-1, self.count), y)
 
     def mark(self, target: Array, pull: Array, point: Array | float = 0.0) -> None:
         """Draw the start toward this point."""
@@ -47,12 +48,12 @@ class Groups:
     def take(self, y: Array, shifted: bool, out: Array | None = None) -> Array:
         """signs · y, with the shift or without."""
         out = np.empty(self.places.shape) if out is None else out
-        _take(self.places, self.signs, self.shift, float(shifted), y, out)
+        _take(*self._flat, self.shift.ravel(), float(shifted), y, out.reshape(-1))
         return out
 
     def give(self, y: Array, factor: float, V: Array) -> None:
         """Add factor · signs · V to y."""
-        _give(self.places, self.signs, factor, np.ascontiguousarray(V), y)
+        _give(*self._flat, factor, V.ravel(), y)
 
     def pattern(self, sign: float) -> Ties:
         """That of one tie for each group."""
@@ -70,16 +71,22 @@ class Groups:
 
 @kernel
 def _take(places: Indices, signs: Array, shift: Array, share: float, y: Array, out: Array) -> None:
+    for k in range(places.size):
+        out[k] = signs[k] * y[places[k]] + share * shift[k]
+
+
+@kernel
+def _add(places: Indices, V: Array, y: Array) -> None:
     for i in range(places.shape[0]):
+        own = V[i if len(V) > 1 else 0]
         for g in range(places.shape[1]):
-            out[i, g] = signs[i, g] * y[places[i, g]] + share * shift[i, g]
+            y[places[i, g]] += own[g]
 
 
 @kernel
 def _give(places: Indices, signs: Array, factor: float, V: Array, y: Array) -> None:
-    for i in range(places.shape[0]):
-        for g in range(places.shape[1]):
-            y[places[i, g]] += factor * signs[i, g] * V[i, g]
+    for k in range(places.size):
+        y[places[k]] += factor * signs[k] * V[k]
 
 
 @kernel

@@ -67,14 +67,13 @@ class SecondOrder(Element):
         self.W = W = Scaling(self.t, self.z)
         self.gap = self._read(y, True, self.f.numbers if self.is_ball else self.t[0]) - self.t
         self._add(s, self.z, -1.0)
-        self.groups.add(w, W.eta**-2)
-        self._across = 2 * W.w[0] * W.w[0] - 1
+        self.groups.add(w, W.inverse**2)
         return float(W.products.sum())
 
     def ties(self) -> Array:
         W = self.W
         if self.is_norm or self.is_ball:
-            return self.groups.ties(W.w[1:] * (np.sqrt(2 / self._across if self.is_norm else 2.0) / W.eta))
+            return self.groups.ties(W.w[1:] * (np.sqrt(1 / (W.w[0] ** 2 - 0.5) if self.is_norm else 2.0) / W.eta))
         axis, long, short = W.spectrum()
         one = np.ones(self.groups.count)
         ends = np.vstack([one, -axis]) * (long / W.eta), np.vstack([one, axis]) * (short / W.eta)
@@ -82,11 +81,9 @@ class SecondOrder(Element):
 
     def _settled(self, d: Array) -> Array:
         """The scaled change of the slack. A norm's head moves so that its multiplier's head stands."""
-        W = self.W
         if self.is_norm:
-            pull = W.w[0] * self.offset[0] - inner(W.w, self.offset, 1)
-            d[0] = (2 * W.w[0] * inner(W.w, d, 1) - W.eta * pull) / self._across
-        return W.divided(d)
+            self.W.settle(self.offset, d)
+        return self.W.divided(d)
 
     def aim(self, g: Array, mu: float, corrects: bool) -> None:
         self.offset = self.W.offset(self.share * mu, self.scaled_dt, self.scaled_dz) if corrects else self.W.lam
