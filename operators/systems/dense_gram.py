@@ -44,7 +44,7 @@ def add_gram(lower: Array, M: Array, w: Array) -> None:
 def _add_rows(
     start: int, stop: int, chunk: int, M: Array, is_turned: bool, w: Array, room: Array, numbers: Indices, total: Array
 ) -> None:
-    """`room` takes BLAS's two factors, the roots of a chunk's weights, and its scaled rows. `numbers` takes the rest."""
+    """`room` takes BLAS's two factors, the roots of a chunk's weights and its scaled rows; `numbers` the rest."""
     n, roots, scaled, letters = len(total), room[2:], room[2 + chunk :], numbers[4:].view(np.uint8)
     for first in range(start, stop, chunk):
         count = min(chunk, stop - first)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...runtime.jit import kernel
 from ..arrays import Array, Indices, Matrix
