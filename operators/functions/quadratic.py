@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from ...runtime.caching import cached_property
 from ..arrays import Array, Matrix
 from ..linear import as_map, dense
+from ..linear.symmetric import Symmetric
 from ..linear.written import csr
 from ..systems.least_squares import LeastSquares, Rows
 from ..vectors import dot
@@ -22,10 +23,15 @@ class Quadratic(Function):
 
     smooth = is_quadratic = True
 
-    def __init__(self, P: Matrix, weight: float = 1.0) -> None:
-        self.P, self.weight, self.size = P, weight, P.shape[0]
-        self.map = as_map(P)
+    def __init__(self, P: Matrix | Symmetric, weight: float = 1.0) -> None:
+        self.weight, self.size = weight, P.shape[0]
+        self.map = Symmetric(P) if isinstance(P, np.ndarray) else as_map(P)
         self._step = np.nan
+
+    @cached_property
+    def P(self) -> Matrix:
+        """A rescaled dense one is written out only for a method that factors it."""
+        return self.map.matrix()
 
     @classmethod
     def of_blocks(cls, forms: Sequence["Quadratic"]) -> "Quadratic":
@@ -56,7 +62,8 @@ class Quadratic(Function):
         return self.weight * (self.map @ v)
 
     def curvature(self) -> Array | float:
-        return self.weight * np.maximum(self.P.diagonal(), 0.0)
+        diagonal = self.map.diagonal if isinstance(self.map, Symmetric) else self.P.diagonal()
+        return self.weight * np.maximum(diagonal, 0.0)
 
     def parts(self, v: Array) -> Array | float:
         return np.abs(self.gradient(v))
@@ -71,9 +78,10 @@ class Quadratic(Function):
         out[:] = self._solve(v, np.empty(0))[0]
 
     def rescaled(self, d: Array) -> Function:
+        if isinstance(self.map, Symmetric):
+            return Quadratic(self.map.rescaled(d), self.weight)
         D = sp.diags_array(d)
-        P = d[:, None] * self.P * d if isinstance(self.P, np.ndarray) else sp.csr_array(D @ self.P @ D)
-        return Quadratic(P, self.weight)
+        return Quadratic(sp.csr_array(D @ self.P @ D), self.weight)
 
     def conjugate(self, y: Array) -> float:
         return np.inf if y.any() else 0.0

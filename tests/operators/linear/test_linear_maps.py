@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from resolvent.operators import linear as L
 from resolvent.operators.functions.faces.matrices import Turn
 from resolvent.operators.linear.matrices import Remembering
+from resolvent.operators.linear.symmetric import Symmetric
 from resolvent.operators.linear.written import Written
 from resolvent.operators.subspace import ProjectedSubspace
 
@@ -17,6 +18,7 @@ A, B, C = rng.normal(size=(5, 7)), rng.normal(size=(7, 4)), rng.normal(size=(5, 
 LARGE = rng.normal(size=(170, 130))
 S = sp.random_array((90, 70), density=0.04, rng=rng, format="csr")
 d5, d7 = rng.normal(size=5), rng.normal(size=7)
+GRAM = np.add.outer(np.cos(np.arange(210)), np.cos(np.arange(210))) + np.eye(210)
 PICKS = np.array([3, 0, 3, 6, 3])
 
 
@@ -82,6 +84,9 @@ EXACT = {
     "dense large": (L.Dense(LARGE), LARGE),
     "dense large by columns": (L.Dense(LARGE.T), LARGE.T),
     "dense without rows": (L.Dense(np.empty((0, 3))), np.empty((0, 3))),
+    "symmetric": (Symmetric(A.T @ A), A.T @ A),
+    "symmetric in units": (Symmetric(A.T @ A).rescaled(d7).rescaled(d7), d7[:, None] ** 2 * (A.T @ A) * d7**2),
+    "symmetric large": (Symmetric(GRAM), GRAM),
     "zero": (L.Dense(np.zeros((3, 2))), np.zeros((3, 2))),
     "sparse": (L.Sparse(S), S.toarray()),
     "adjoint": (L.Sparse(S).T, S.toarray().T),
