@@ -42,8 +42,6 @@ _OVERDUE = 5.0
 """Newton steps show little progress until the last few, so they get this many times their usual number."""
 _HOPEFUL = 2.0
 """A price may be this far off, so a method is tried if the time left covers that part of it."""
-_WORTH_PRICING = 2.0
-"""A method is priced only if it could save this many times the work of pricing it."""
 _WORTH_PROBING = 3.0
 """The conditioning is looked at only if Newton steps may cost less than this many times the usual gradient steps."""
 _REGULARISER = 1e2
@@ -187,7 +185,7 @@ class Chooser:
         for engine in self.untried if among is None else among:
             if engine is self.lifted and self._has_direct_steps():
                 continue  # it is never the cheaper
-            if engine.known is None and engine.floor.total + _WORTH_PRICING * self.pricing > most:
+            if engine.known is None and prices.likely_saving(engine.floor.total, most) <= self.pricing:
                 continue
             is_warm = self.past.is_warm and engine not in (self.interior, self.lifted)
             discount = _WARM if is_warm else 1.0

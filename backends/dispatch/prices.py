@@ -5,6 +5,7 @@ which the method is a contender. Each price has a floor that needs only the mode
 arranged for a method that cannot win.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from ...operators.functions.calculus import unmoved
 from ...operators.functions.norms import Ball1, Polyhedral
 from ...operators.functions.spectral import MatrixFunction
 from ...operators.inclusion import Inclusion, fits_written, map_entries
+from ...operators.linear import LinearMap, is_mostly_full
 from ...operators.systems.least_squares import USUAL
 from ...operators.systems.prices import BLOCKED, CALL
 from ...operators.vectors import norm, probe
@@ -30,6 +32,7 @@ from ..methods.gradient.working_set import is_sparse
 from ..methods.newton.barrier import USE
 from ..methods.newton.interior_point import prepared
 from ..methods.newton.lifted import translation_of
+from .fill import least_fill
 
 
 class Price(NamedTuple):
@@ -48,7 +51,7 @@ NO_PRICE = Price(np.inf, np.inf, 1)
 Pricing = Callable[[Inclusion, float], Price]
 """From an inclusion, and the total beyond which the price is of no interest."""
 
-_GRADIENT_STEPS, _FORWARD_STEPS, _COORDINATE_PASSES = 150, 1500, 100
+_GRADIENT_STEPS, _FORWARD_STEPS, _COORDINATE_PASSES, _SLOW_PASSES = 150, 1500, 160, 3000
 _FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 250, 100, 20
 """The usual numbers of iterations."""
 _POWER_STEPS, _USUAL_SPREAD, _STEEP = 2, 4.0, 2
@@ -75,6 +78,10 @@ _PREPARING, _READING = 500 * CALL, 6
 """Newton steps take the first before they start, and each goes through the maps the second number of times."""
 _ENTRY, _CONE_ENTRY = 300, 500
 """They take the first for each unknown and row, and the second more for one in a norm or a cone."""
+_ABOVE_FLOOR = 10.0
+"""Most prices are within this factor of their floors."""
+_MOST_REREADS = 20
+"""Longer rows merge, or are set aside, before an ordering has read them more often."""
 _POLYHEDRAL, _CONIC, _FEW_CONES = 6, 2, 10
 """Splitting takes so many times as long with no curve, or none but many norms and cones, for its last digits."""
 
@@ -84,6 +91,10 @@ def _proximal(problem: Inclusion, passes: int) -> float:
 
 
 def _hardness(problem: Inclusion) -> float:
+    return problem.noted("hardness", _find_hardness)
+
+
+def _find_hardness(problem: Inclusion) -> float:
     functions = [unmoved(block.operator)[0] for block in (*problem.B, *problem.C)]
     is_bent = any(f.strong > 0 or (isinstance(f, Separable) and (f.phi or f.has_square)) for f in functions)
     if is_bent or (problem.F and problem.F.curvature().any()):
@@ -94,8 +105,22 @@ def _hardness(problem: Inclusion) -> float:
 
 def of_pricing(problem: Inclusion) -> float:
     """The work of arranging the model for one more method, and of finding its price."""
-    entries = sum(M.cost * (2 if M.cost <= 2 * M.entries else 100) for M in problem.maps)  # dense ones need no ordering
-    return 300 * CALL + 1000 * (problem.size + problem.C.size) + entries
+    return 300 * CALL + 1000 * (problem.size + problem.C.size) + sum(map(_of_ordering, problem.maps))
+
+
+def _of_ordering(M: LinearMap) -> float:
+    """A full matrix is only read. In another, an entry is read again for each neighbour in its row."""
+    if M.cost <= 2 * M.entries and is_mostly_full(M.entries, M.shape):
+        return 2 * M.cost
+    entries = min(M.entries, M.cost)
+    return 100 * M.cost + 20 * entries * min(entries / max(M.shape[0], 1), _MOST_REREADS)
+
+
+def likely_saving(floor: float, rival: float) -> float:
+    """What finding a price would save on average, if its logarithm is spread evenly above that of its floor."""
+    if not floor < rival < np.inf:
+        return np.inf if floor < rival else 0.0
+    return (rival * math.log(rival / max(floor, 1.0)) - rival + floor) / math.log(_ABOVE_FLOOR)
 
 
 def forward(problem: Inclusion, most: float = np.inf) -> Price:
@@ -136,12 +161,19 @@ def finished(problem: Inclusion) -> float:
 def coordinate(problem: Inclusion, most: float = np.inf) -> Price:
     """Short rows are differences, along which a change spreads by one row in each pass."""
     entries, m = problem.A.entries, problem.C.size
-    passes = _COORDINATE_PASSES if entries >= _LONG_ROW * m and not problem.C.is_indicator else _FORWARD_STEPS
-    return Price(100 * entries, 20 * CALL + 12 * entries + 300 * m, passes)
+    passes = _COORDINATE_PASSES if entries >= _LONG_ROW * m and not problem.C.is_indicator else _SLOW_PASSES
+    return Price(100 * entries, 10 * CALL + 10 * entries + 100 * m, passes)
+
+
+def _without_system(problem: Inclusion) -> Price:
+    return Price(0.0, 35 * CALL + _proximal(problem, 60), _FACTORED_STEPS * _hardness(problem))
 
 
 def factored_floor(problem: Inclusion) -> Price:
-    return Price(0.0, 35 * CALL + _proximal(problem, 60), _FACTORED_STEPS)
+    """A solve goes through the maps or the factors both ways."""
+    floor, fill = _without_system(problem), least_fill(problem)
+    solve = max(fill.solve, 0.0 if problem.has_identity else 2 * _least_entries(problem))
+    return Price(USUAL.factorizations * fill.factor, floor.each + _COLD * solve, floor.iterations)
 
 
 def factored_floor_beside(plain: Inclusion, newton: Inclusion) -> Price:
@@ -152,13 +184,12 @@ def factored_floor_beside(plain: Inclusion, newton: Inclusion) -> Price:
     assert steps.program is not None
     if steps.program.matrices:
         return floor
-    setup, each = _LIKE * USUAL.factorizations * plan.factor, _LIKE * _COLD * (floor.each + plan.solve)
-    return Price(setup, each, floor.iterations * _hardness(plain))
+    each = _LIKE * _COLD * (_without_system(plain).each + plan.solve)
+    return Price(_LIKE * USUAL.factorizations * plan.factor, each, floor.iterations)
 
 
 def factored(problem: Inclusion, most: float) -> Price:
-    floor = factored_floor(problem)
-    floor = floor._replace(iterations=floor.iterations * _hardness(problem))
+    floor = _without_system(problem)
     if is_pair(problem):
         return floor
     if floor.total + _WRITING * map_entries(problem) > most or not fits_written(problem):
@@ -215,7 +246,7 @@ def _newton_steps(problem: Inclusion) -> float:
 
 def interior_floor(problem: Inclusion) -> Price:
     each = 100 * CALL + _ENTRY * (problem.size + problem.C.size) + _READING * _least_entries(problem)
-    each += _COLD * _gram_work(problem)
+    each += _COLD * max(_gram_work(problem), least_fill(problem).factor)
     for block in (*problem.B, *problem.C):
         if isinstance(f := _unwrapped(block.operator), MatrixFunction):
             order = min(f.width, problem.size, _busy_entries(problem) if isinstance(f, Eigenvalues) else np.inf) / 2

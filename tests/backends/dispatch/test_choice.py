@@ -44,6 +44,24 @@ def test_the_first_method(build, method):
     assert lines[-1].startswith(f"Prices: {method} ")
 
 
+def covariance(rng):
+    w = rv.Variable(600, nonneg=True)
+    return rv.Problem(rv.Minimize(rv.quad_form(w, np.cov(rng.normal(size=(600, 900))))), [rv.sum(w) == 1])
+
+
+def blurred_wavelets(rng):
+    blur = sp.diags_array([1.0, 4, 6, 4, 1], offsets=range(-2, 3), shape=(256, 256))
+    pairs, X = sp.vstack([sp.kron(sp.eye_array(128), [[1, sign]]) for sign in (1, -1)]), rv.Variable((256, 256))
+    fit = rv.sum_squares(blur @ X @ blur.T - rng.normal(size=X.shape))
+    return rv.Problem(rv.Minimize(fit + rv.sum(rv.abs(pairs @ X @ pairs.T))))
+
+
+@pytest.mark.parametrize("build", [lasso, classifier, covariance, blurred_wavelets])
+def test_floors_spare_the_pricing_of_methods_that_factor(build):
+    prices = build(np.random.default_rng(0)).explain().splitlines()[-1]
+    assert "interior_point at least" in prices and "douglas_rachford at least" in prices
+
+
 def market(side):
     """Prices follow the totals that leave and arrive, so F is a diagonal and a part of low rank."""
     rng, Q = np.random.default_rng(1), rv.Variable((side, side), nonneg=True)
