@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from numpy import uint64 as u
 
-from ....operators.arrays import Array, Indices, Mask
+from ....operators.arrays import Array, Indices
 from ....operators.form import Form
 from ....operators.functions import Separable
 from ....operators.inclusion import Candidate, Inclusion
 from ....operators.linear.written import Written, written_bytes
-from ....runtime.jit import kernel
+from ....runtime.jit import bare_kernel
 from ....runtime.memory import memory_budget
-from ...control.backend import Backend, Offer, Start
+from ...control.backend import Backend, Interim, Offer, Start
 from ..registry import register
 from .pieces import CORNER, LEFT, LOWER, PULL, RIGHT, UPPER, Q, table_of
 
@@ -22,32 +22,40 @@ _MOST_FREE = 0.01
 """This share of the unknowns, or one of them, may lack curvature, as an intercept does."""
 _PROXIMAL = 0.05
 """Those get a proximal term, under which they make up this share of a row's squared length."""
-_MOST_PASSES = 20
-"""An iteration is one pass over all rows, and as much work again on those that moved, in at most so many passes."""
+_OVER_RELAXATION = 1.5
+"""Each step goes this far beyond the best multiplier. It saves a third of the passes, and any value below 2 ascends."""
+_ON_MOVING, _MOST_PASSES = 3, 20
+"""After a pass over all rows come so many iterations on those that move. Each is as much work, or so many passes."""
 
 
-@kernel
+@bare_kernel
 def _ascend(
-    rows: Indices, starts: Indices, columns: Indices, data: Array, moves: Array,
-    give: Array, table: Array, x: Array, s: Array, v: Array, moved: Mask,
-) -> None:  # fmt: skip
-    """Give each row its best multiplier: v = prox(a·x + t s) with t = Σ a² / q, and s gains (a·x - v) / t."""
+    rows: Indices, starts: Indices, columns: Indices, data: Array,
+    give: Array, table: Array, x: Array, s: Array, v: Array,
+) -> int:  # fmt: skip
+    """Step on each row's multiplier: v = prox(a·x + t s) with t = `give`, and s gains (a·x - v) / t.
+
+    The rows that moved go to the front, and their number is returned.
+    """
+    moved = 0
     for i in rows:
-        image, t, row = 0.0, give[i], table[i]
-        for p in range(starts[i], starts[i + 1]):
-            image += data[p] * x[columns[p]]
-        y = image + t * s[i]
-        z, shrink = y + t * row[PULL], 1 / (1 + t * row[Q])
-        above, below = (z - t * row[RIGHT]) * shrink, (z - t * row[LEFT]) * shrink
-        v[i] = min(max(min(below, max(above, row[CORNER])), row[LOWER]), row[UPPER])
-        slope = (y - v[i]) / t
-        if v[i] in (above, below):  # a slope of the kink must not be rounded, or the row would never rest
-            slope = row[Q] * v[i] - row[PULL] + (row[RIGHT] if v[i] == above else row[LEFT])
+        t, first, end, even, odd = give[i], starts[i], starts[i + u(1)], 0.0, 0.0
+        inverse, shrink, p = 1 / t, 1 / (1 + t * table[i, Q]), first
+        while p + u(1) < end:
+            even, odd, p = even + data[p] * x[columns[p]], odd + data[p + u(1)] * x[columns[p + u(1)]], p + u(2)
+        y = even + (odd + data[p] * x[columns[p]] if p < end else odd) + t * s[i]
+        z = y + t * table[i, PULL]
+        above, below = (z - t * table[i, RIGHT]) * shrink, (z - t * table[i, LEFT]) * shrink
+        v[i] = to = min(max(min(below, max(above, table[i, CORNER])), table[i, LOWER]), table[i, UPPER])
+        slope = (y - to) * inverse
+        if to in (above, below):  # a slope of the kink must not be rounded, or the row would never rest
+            slope = table[i, Q] * to - table[i, PULL] + (table[i, RIGHT] if to == above else table[i, LEFT])
         change, s[i] = slope - s[i], slope
-        moved[i] = change != 0
         if change != 0:
-            for p in range(starts[i], starts[i + 1]):
-                x[columns[p]] -= change * moves[p]
+            rows[moved], moved = i, moved + 1
+            for p in range(first, end):
+                x[columns[p]] -= change * data[p]
+    return moved
 
 
 @register
@@ -80,30 +88,29 @@ class DualCoordinate(Backend):
         free, curved = np.flatnonzero(q == 0), np.divide(1.0, q, out=np.zeros(q.size), where=q > 0)
         squares = A.squares_adjoint(np.ones(m))
         curved[free] = _PROXIMAL * (squares @ curved or 1.0) / np.maximum(squares[free], 1e-150) / max(free.size, 1)
-        rows, give = A.sparse, A.squares(curved)
-        arrays = (
-            rows.indptr.astype(np.uint64),
-            rows.indices.astype(np.uint32),
-            rows.data,
-            rows.data * curved[rows.indices],
-        )
+        rows, root, give = A.sparse, np.sqrt(curved), A.squares(curved) / _OVER_RELAXATION
+        arrays = rows.indptr.astype(np.uint64), rows.indices.astype(np.uint32), rows.data * root[rows.indices]
         give[give == 0] = give.max(initial=0) or 1.0
         table, slope, s, v = table_of(problem.C), problem.B.gradient(np.zeros(q.size)), start.s.copy(), np.zeros(m)
-        centre, moved, order = start.x * (q == 0), np.zeros(m, dtype=np.bool_), np.random.default_rng(0)
-        x = centre - curved * (slope + A.T @ s)
+        x, centre = -root * (slope + A.T @ s), start.x[free] / root[free]  # in units in which every square is ½ x²
+        x[free] += centre
 
-        def visit(chosen: Indices) -> None:
-            _ascend(order.permutation(chosen), *arrays, give, table, x, s, v, moved)
-            x[free], centre[free] = 2 * x[free] - centre[free], x[free]  # the proximal term moves to the new point
+        def visit(chosen: Indices) -> Indices:
+            moved = _ascend(chosen, *arrays, give, table, x, s, v)
+            if free.size:  # the proximal term moves to the new point
+                x[free], centre[:] = 2 * (reached := x[free]) - centre, reached
+            return chosen[:moved]
 
+        def candidate() -> Candidate:
+            return Candidate(root * x, problem.B.gradient(root * x), v, s)
+
+        order = np.random.default_rng(0)
         while True:
-            visit(np.arange(m))
-            active = np.flatnonzero(moved)
-            for _ in range(min(m // max(active.size, 1), _MOST_PASSES)):
-                visit(active)
-            start.counts["A"] += 2
-            yield partial(_candidate, problem, x, s, v)
-
-
-def _candidate(problem: Inclusion, x: Array, s: Array, v: Array) -> Candidate:
-    return Candidate(x, problem.B.gradient(x), v, s)
+            moving = visit(order.permutation(m).astype(np.uint32))
+            start.counts["A"] += 1
+            yield candidate
+            for _ in range(_ON_MOVING if moving.size else 0):
+                for _ in range(min(m // max(moving.size, 1), _MOST_PASSES)):
+                    moving = visit(moving)
+                start.counts["A"] += 1
+                yield Interim(candidate)
