@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...runtime.caching import cached_property
-from ...runtime.jit import exact_kernel
+from ...runtime.jit import bare_kernel, exact_kernel
 from ..arrays import Array, Indices, Mask
 from ..vectors import EPS
 from .base import Function, Sizes
@@ -162,14 +162,28 @@ class Budget(Function):
         return self.inner.recession(ray)
 
 
+@bare_kernel
+def _sums(a: Array, x: Array, rates: Array) -> tuple[float, float, float, float]:
+    """The total, the size of its terms, and how fast it falls: now, and if the entries with negative rates moved too.
+
+    Apart from the loop that gives their terms, both vectorise.
+    """
+    total = size = moving = every = 0.0
+    for i in range(x.size):
+        total, size = total + a[i] * x[i], size + abs(a[i] * x[i])
+        moving, every = moving + max(rates[i], 0.0), every + abs(rates[i])
+    return total, size, moving, every
+
+
 @exact_kernel
 def _budget_prox(
     v: Array, t: float, tables: Array, starts: Indices, least: Array, most: Array, multipliers: Array, out: Array
 ) -> None:
     """Each group's total falls piecewise linearly in its multiplier ν: safeguarded Newton steps find it."""
+    scratch = np.empty(v.size)
     for g in range(multipliers.size):
         first, last = starts[g], starts[g + 1]
-        y, x, a = v[first:last], out[first:last], tables[7, first:last]
+        y, x, a, rates = v[first:last], out[first:last], tables[7, first:last], scratch[: last - first]
         q, pull, left = tables[0, first:last], tables[1, first:last], tables[2, first:last]
         right, corner = tables[3, first:last], tables[4, first:last]
         lower, upper = tables[5, first:last], tables[6, first:last]
@@ -178,16 +192,13 @@ def _budget_prox(
         if least[g] < most[g] or not np.isfinite(nu):
             nu = 0.0
         for attempt in range(300):
-            total = size = slope = steepest = 0.0
             for i in range(y.size):
                 z, shrink = y[i] + t * (pull[i] - nu * a[i]), 1 / (1 + t * q[i])
                 free = min((z - t * left[i]) * shrink, max((z - t * right[i]) * shrink, corner[i]))
-                x[i] = min(max(free, lower[i]), upper[i])
-                rate = t * a[i] * a[i] * shrink
-                total += a[i] * x[i]
-                size += abs(a[i] * x[i])
-                steepest += rate
-                slope += rate if x[i] == free and (free != corner[i] or left[i] == right[i]) else 0.0
+                held, rate = min(max(free, lower[i]), upper[i]), t * a[i] * a[i] * shrink
+                is_free = (held == free) & ((free != corner[i]) | (left[i] == right[i]))
+                x[i], rates[i] = held, rate if is_free else -rate
+            total, size, slope, steepest = _sums(a, x, rates)
             if attempt == 0:
                 target = min(max(total, least[g]), most[g])
             excess = total - target

@@ -1,6 +1,7 @@
 """Order constraints along chains of entries, with their exact projection."""
 
 import numpy as np
+from numpy import uint64 as u
 
 from ...runtime.jit import exact_kernel
 from ..arrays import Array, Indices, Mask
@@ -43,18 +44,22 @@ class Ordered(Function):
 
 @exact_kernel
 def _pool_adjacent_violators(v: Array, linked: Mask, starts: Indices, out: Array) -> None:
-    """Pool k holds the entries from `starts[k]` on. Its mean waits in `out[k]`, until the pools are written back."""
+    """Pool k holds the entries from `starts[k]` on. Its sum waits in `out[k]`, until the pools are written back."""
     count = 0
     for i in range(v.size):
-        mean, first = v[i], i
-        while count and linked[first - 1] and out[count - 1] > mean:
-            count -= 1
-            mean += (out[count] - mean) * (first - starts[count]) / (i + 1 - starts[count])
-            first = starts[count]
-        out[count], starts[count] = mean, first
+        total, first = v[i], i
+        while count and linked[u(first - 1)]:
+            before, begin = out[u(count - 1)], starts[u(count - 1)]
+            if not before * (i + 1 - first) > total * (first - begin):
+                break
+            total, first, count = total + before, begin, count - 1
+        out[u(count)], starts[u(count)] = total, first
         count += 1
     starts[count] = v.size
     for k in range(count - 1, -1, -1):
-        mean = out[k]
-        for i in range(starts[k], starts[k + 1]):
+        end = starts[k + 1]
+        mean = out[k] / (end - starts[k])
+        if end < v.size and linked[end - 1] and mean > out[end]:  # by rounding
+            mean = out[end]
+        for i in range(u(starts[k]), u(end)):
             out[i] = mean
