@@ -1,4 +1,6 @@
-"""The Gram matrix of a growing set of columns, and a Cholesky factor from which unknowns can leave."""
+"""A Hessian on a growing set of columns, and a Cholesky factor from which unknowns can leave."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy import uint64 as u
@@ -9,9 +11,10 @@ from ...runtime.jit import bare_kernel
 from ..arrays import Array, Indices
 from ..linear import LinearMap, dense
 from ..linear.restriction import columns_of
+from ..linear.symmetric import Symmetric
 from .prices import BLOCKED, PIECE
 
-_ROOM = 1.4
+_ROOM = 2
 """A Gram matrix that must grow takes room for this many times its columns. Fresh pages cost more than a copy."""
 _THINNEST = 64
 """BLAS needs so many columns for its full speed."""
@@ -19,13 +22,42 @@ _RIDGE = 1e-11
 """This share of the diagonal keeps the factor real. Along dependent columns a step is then long, and meets a corner."""
 
 
-class Gram:
+class Hessian(ABC):
+    """The leading corner of `matrix` is that of the `columns`."""
+
+    columns: Indices
+    matrix: Array
+
+    @abstractmethod
+    def image(self, d: Array) -> Array:
+        """What a move of its own columns adds to the smooth function's argument."""
+
+    def factor(self, places: Indices, diagonal: Array, tie: Array) -> Array | None:
+        """The upper triangle U, with UᵀU = the matrix at these places + the diagonal + tie tieᵀ. None if singular."""
+        U = np.empty((places.size, places.size))
+        _copy_upper(self.matrix, places, diagonal, tie, U)
+        _, failed = lapack.dpotrf(U.T, lower=True, overwrite_a=True, clean=False)
+        return None if failed else U
+
+
+class Principal(Hessian):
+    """weight · P on some columns."""
+
+    def __init__(self, P: Symmetric, weight: float, columns: Indices) -> None:
+        self.size, self.columns, self.matrix = P.shape[0], columns, P.principal(columns)
+        self.matrix *= weight
+
+    def image(self, d: Array) -> Array:
+        return np.bincount(self.columns, d, self.size)
+
+
+class Gram(Hessian):
     """Kᵀ diag(weights) K on some columns, for positive weights. It keeps the columns that it has read."""
 
     def __init__(self, weights: Array) -> None:
         self.weights, self._roots, self.columns = weights, np.sqrt(weights), np.arange(0)
-        self._read, self.matrix = np.empty((weights.size, 0)), np.empty((0, 0))
-        """Both have room for further columns."""
+        self._read, self.matrix = np.empty((0, weights.size)), np.empty((0, 0))
+        """The first holds each column as a row. Both have room for more."""
 
     def extend(self, K: LinearMap, more: Indices) -> None:
         """Add columns, whose numbers rise. Many go in pieces, so that it can be stopped."""
@@ -37,34 +69,26 @@ class Gram:
     def _append(self, K: LinearMap, more: Indices) -> None:
         old, new = slice(0, self.columns.size), slice(self.columns.size, self.columns.size + more.size)
         if new.stop > len(self.matrix):
-            room, kept = min(int(_ROOM * new.stop), K.shape[1]), (self._read[:, old], self.matrix[old, old])
-            self._read, self.matrix = np.empty((K.shape[0], room)), np.empty((room, room))
-            self._read[:, old], self.matrix[old, old] = kept
+            room, kept = min(int(_ROOM * new.stop), K.shape[1]), (self._read[old], self.matrix[old, old])
+            self._read, self.matrix = np.empty((room, K.shape[0])), np.empty((room, room))
+            self._read[old], self.matrix[old, old] = kept
         chosen = K if more.size == K.shape[1] else columns_of(K, more)
-        added = np.multiply(dense(chosen.matrix()), self._roots[:, None], out=self._read[:, new])
-        self.matrix[new, new] = added.T @ added
-        self.matrix[new, old] = across = added.T @ self._read[:, old]
+        added = np.multiply(dense(chosen.matrix()).T, self._roots, out=self._read[new])
+        self.matrix[new, new] = added @ added.T
+        self.matrix[new, old] = across = added @ self._read[old].T
         self.matrix[old, new] = across.T
         self.columns = np.concatenate([self.columns, more])
 
     def image(self, d: Array) -> Array:
-        """K d, for a move of its own columns."""
-        return self._read[:, : d.size] @ d / self._roots
-
-    def factor(self, places: Indices, diagonal: Array) -> Array | None:
-        """The upper triangle U, with UᵀU = the matrix at these places plus the diagonal. None if that is singular."""
-        U = np.empty((places.size, places.size))
-        _copy_upper(self.matrix, places, diagonal, U)
-        _, failed = lapack.dpotrf(U.T, lower=True, overwrite_a=True, clean=False)
-        return None if failed else U
+        return d @ self._read[: d.size] / self._roots
 
 
 @bare_kernel
-def _copy_upper(matrix: Array, places: Indices, diagonal: Array, out: Array) -> None:
+def _copy_upper(matrix: Array, places: Indices, diagonal: Array, tie: Array, out: Array) -> None:
     for i in range(u(places.size)):
-        row = matrix[places[i]]
+        row, own = matrix[places[i]], tie[i]
         for j in range(i, u(places.size)):
-            out[i, j] = row[u(places[j])]
+            out[i, j] = row[u(places[j])] + own * tie[j]
         out[i, i] = (1 + _RIDGE) * out[i, i] + diagonal[i]
 
 

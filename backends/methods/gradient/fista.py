@@ -14,7 +14,7 @@ from ....operators.inclusion import Inclusion
 from ....operators.linear import Diagonal, LinearMap
 from ....operators.systems.prices import CALL
 from ...claims.units import stiffness
-from ...control.backend import Backend, Offer, Start
+from ...control.backend import Backend, Offer, Ripe, Start
 from ...control.steps import SLACK
 from ..registry import register
 from .backtracking import Backtracking
@@ -26,7 +26,7 @@ _SHIFTS = 0.0, 1.0, -1.0, 1e3, -1e3, 1e-3, -1e-3
 """Where to look for a point at which the gradient is finite. The scale of its domain is not known."""
 _PROJECTING = 1e-12
 """With this share of the step, a resolvent only projects on its domain."""
-_AT_ONCE = 1e10
+_AT_ONCE = 1e16
 """With this step over its modulus, the prox of a strongly convex function is its minimiser."""
 
 
@@ -34,6 +34,8 @@ def factored(problem: Inclusion) -> tuple[LinearMap, Slope, Blocks | None]:
     """K and g with F(x) = Kᵀ g(K x), so that a method can carry K x along; and the function whose gradient g is."""
     fields = summands(problem.F) or (Gradient.zero(problem.size),)
     if len(fields) == 1 and isinstance(F := fields[0], Gradient):
+        if len(F.direct) == 1 and not F.h:
+            return Diagonal(F.size), (h := Blocks(F.size, F.direct)).gradient, h
         K, h = F.terms() if F.direct else (F.K, F.h)
         return K, h.gradient, h
     return Diagonal(problem.size), lambda x: sum((field(x) for field in fields[1:]), fields[0](x)), None
@@ -80,12 +82,12 @@ class FISTA(Backend):
             L = problem.F.sharp_lipschitz
             self.require(self.step * L <= SLACK, "step · L ≤ 1", step=self.step, L=L)
         t = self.step or start.memory.get("step") or 1 / stiffness(problem)
-        if not (self.step or self.plain or problem.F) and problem.B.strong > 0:
-            t = _AT_ONCE / problem.B.strong
         (K, g, h), B = factored(problem), problem.B
+        if not (self.step or self.plain or problem.F) and B.strong > 0:
+            return map(Ripe, self._steps(problem, K, g, _AT_ONCE / B.strong, start))
         offers = self._steps(problem, K, g, t, start)
         if h is not None and not (self.plain or self.step or self.ergodic) and Finish.takes(K, h, B):
-            offers = Finish(K, h, B, start).after(offers, start.x, 15 * CALL + 2 * K.cost)
+            offers = Finish(K, h, B, start).after(offers, start.x, 15 * CALL + (problem.F.cost if problem.F else 0.0))
         return offers
 
     def _steps(self, problem: Inclusion, K: LinearMap, g: Slope, t: float, start: Start) -> Iterator[Offer]:

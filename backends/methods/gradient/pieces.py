@@ -1,13 +1,14 @@
 """Piecewise linear-quadratic functions of single entries as a table, and a dense quadratic plus such functions."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64 as u
 
 from ....operators.arrays import Array, Indices, Mask
 from ....operators.functions import Blocks, Separable
-from ....operators.systems.gram import Gram, leave_out, solve
+from ....operators.systems.gram import Hessian, leave_out, solve
 from ....runtime.clock import checkpoint
 from ....runtime.jit import bare_kernel, kernel
 
@@ -57,73 +58,110 @@ def is_pulled(room: Array) -> Mask:
     return (room < 0) & (room > -np.inf)
 
 
-def minimise(gram: Gram, table: Array, x: Array, gradient: Array, counts: Counter[str]) -> bool:
+class Tie(NamedTuple):
+    """The constraint row · x = level. A row of zeros stands for none."""
+
+    row: Array
+    level: float
+
+
+def minimise(H: Hessian, table: Array, tie: Tie, x: Array, gradient: Array, counts: Counter[str]) -> bool:
     """Move x to the minimum of the functions plus the quadratic that has this gradient at x. Say whether it got there.
 
-    Coordinate passes guess the face, and Newton steps walk to its lowest point.
+    Coordinate passes guess the face, and Newton steps walk to its lowest point. The passes see the tie as a square
+    about the multiplier that the gradient includes. The steps meet it exactly, and correct that multiplier.
     """
+    gradient += tie.row * (tie.row @ x - tie.level)
+    row, is_full = tie.row if tie.row.any() else np.empty(0), True
     for _ in range(_MOST_FACES):
         checkpoint()
-        _sweep(gram.matrix, table, x, gradient)
+        if is_full:  # else they would free again what the walk has brought to rest
+            _sweep(H.matrix, row, table, x, gradient)
         slopes, room = balance(table, x, gradient)
         if (free := np.flatnonzero(room == -np.inf)).size:
             counts["factorizations"] += 1
-            if (U := gram.factor(free, table[free, Q])) is None:
+            if (U := H.factor(free, table[free, Q], own := tie.row[free])) is None:
                 return False
-            if not _walk(U, gram.matrix, table, free, slopes, x, gradient):
+            y, remainder = x[free], gradient[free] + slopes[free]
+            is_full, multiplier = _walk(U, table[free], own, tie.level - tie.row @ x, y, remainder)
+            _move_all(H.matrix, row, free, y, x, gradient)
+            gradient += multiplier * tie.row
+            if not is_full:
                 continue
             room = balance(table, x, gradient)[1]
+        is_full = True
         if not is_pulled(room).any():
             return True
     return False
 
 
 @bare_kernel
-def _move(G: Array, j: int, to: float, x: Array, gradient: Array) -> None:
+def _move(G: Array, tie: Array, j: int, to: float, x: Array, gradient: Array) -> None:
     if to != x[j]:
         change, x[j], row = to - x[j], to, G[j]
         for i in range(u(x.size)):
             gradient[i] += change * row[i]
+        change *= tie[j] if tie.size else 0.0
+        for i in range(u(tie.size)):
+            gradient[i] += change * tie[i]
 
 
 @bare_kernel
-def _sweep(G: Array, table: Array, x: Array, gradient: Array) -> None:
+def _move_all(G: Array, tie: Array, places: Indices, to: Array, x: Array, gradient: Array) -> None:
+    for k in range(places.size):
+        _move(G, tie, places[k], to[k], x, gradient)
+
+
+@bare_kernel
+def _sweep(G: Array, tie: Array, table: Array, x: Array, gradient: Array) -> None:
     for _ in range(_SWEEPS):
         for j in range(x.size):
-            row, bend = table[j], G[j, j] + table[j, Q]
+            row, own = table[j], G[j, j]
+            if tie.size:
+                own += tie[j] * tie[j]
+            bend = own + row[Q]
             if bend > 0:
-                z = G[j, j] * x[j] - gradient[j] + row[PULL]
+                z = own * x[j] - gradient[j] + row[PULL]
                 to = min((z - row[LEFT]) / bend, max((z - row[RIGHT]) / bend, row[CORNER]))
-                _move(G, j, min(max(to, row[LOWER]), row[UPPER]), x, gradient)
+                _move(G, tie, j, min(max(to, row[LOWER]), row[UPPER]), x, gradient)
 
 
 @kernel
-def _walk(U: Array, G: Array, table: Array, free: Indices, slopes: Array, x: Array, gradient: Array) -> bool:
-    """Take Newton steps. Each that meets a corner or a bound stops there, and that entry rests. Say if one was full."""
-    n = free.size
-    y, remainder, step, is_full = np.empty(n), np.empty(n), np.empty(n), False
+def _walk(U: Array, table: Array, tie: Array, missing: float, y: Array, remainder: Array) -> tuple[bool, float]:
+    """Take Newton steps that add what is `missing` to tie · y. Each that meets a corner or a bound stops there.
+
+    That entry then rests. Return whether a step was full, and the change of the tie's multiplier.
+    """
+    n, multiplier = y.size, 0.0
+    step, along, is_below, is_tied = np.empty(n), np.empty(n), np.empty(n, dtype=np.bool_), False
     for k in range(n):
-        y[k], remainder[k] = x[free[k]], gradient[free[k]] + slopes[free[k]]
+        is_below[k], is_tied = y[k] < table[k, CORNER], is_tied or tie[k] != 0
     for _ in range(_LEAST_STOPS + int(_STOPS * n)):
         for k in range(n):
-            step[k] = -remainder[k]
+            step[k], along[k] = -remainder[k], tie[k]
         solve(U, step)
+        if is_tied:
+            solve(U, along)
+            added = give = 0.0
+            for k in range(n):
+                added, give = added + tie[k] * step[k], give + tie[k] * along[k]
+            change = (added - missing) / give if give > 0 else 0.0
+            multiplier += change
+            for k in range(n):
+                step[k], remainder[k] = step[k] - change * along[k], remainder[k] + change * tie[k]
         length, first, place = 1.0, -1, 0.0
         for k in range(n):
-            row = table[free[k]]
+            row = table[k]
             end = row[UPPER] if step[k] > 0 else row[LOWER]
-            if row[LEFT] < row[RIGHT] and (row[CORNER] > x[free[k]]) == (step[k] > 0):
+            if row[LEFT] < row[RIGHT] and is_below[k] == (step[k] > 0):
                 end = min(end, row[CORNER]) if step[k] > 0 else max(end, row[CORNER])
             if abs(end - y[k]) < length * abs(step[k]):
                 length, first, place = abs((end - y[k]) / step[k]), k, end
         for k in range(n):
-            row = table[free[k]]
+            row = table[k]
             y[k], remainder[k] = min(max(y[k] + length * step[k], row[LOWER]), row[UPPER]), (1 - length) * remainder[k]
         if first < 0:
-            is_full = True
-            break
-        y[first], remainder[first] = place, 0.0
+            return True, multiplier
+        y[first], remainder[first], tie[first], missing = place, 0.0, 0.0, (1 - length) * missing
         leave_out(U, first)
-    for k in range(n):
-        _move(G, free[k], y[k], x, gradient)
-    return is_full
+    return False, multiplier

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 from twin_models import reference, twins
 
 import resolvent as rv
@@ -42,6 +43,42 @@ def test_an_ill_conditioned_fit_ends_in_few_steps(loss, penalty, shape):
     assert ours.status == "optimal" and ours.result.evaluations["factorizations"] and ours.result.iterations < 100
 
 
+TOTALS = {
+    "none": lambda m, x: [x >= 0, x <= 0.2],
+    "simplex": lambda m, x: [x >= 0, m.sum(x) == 1],
+    "signed weights": lambda m, x: [x >= 0, x <= 0.3, np.cos(np.arange(x.size)) @ x == 0],
+    "an upper limit that holds": lambda m, x: [x >= 0, m.sum(x) <= 0.7],
+    "a lower limit that holds": lambda m, x: [x >= 0, x <= 1, m.sum(x) >= 4],
+    "an idle limit": lambda m, x: [x >= 0, x <= 0.2, m.sum(x) <= 1e3],
+}
+
+
+@pytest.mark.parametrize("total", TOTALS)
+@pytest.mark.parametrize("loss", ["form", "shifted form", "squares", "logistic"])
+def test_a_quadratic_form_and_a_limit_on_a_total_are_finished_too(loss, total):
+    def model(m, rng):
+        A, x = correlated(rng, 80, 50)[0] * np.exp(0.5 * rng.normal(size=50)), m.Variable(50)
+        b = A @ rng.uniform(-0.03, 0.08, 50) + 0.3 * rng.normal(size=80)
+        if loss in LOSSES:
+            return m.Minimize(LOSSES[loss](m, A @ x, b)), TOTALS[total](m, x)
+        risk = m.quad_form(x if loss == "form" else 0.02 - x, A.T @ A)
+        return m.Minimize(risk - 2 * b @ A @ x + 0.1 * m.norm1(x - 0.01)), TOTALS[total](m, x)
+
+    ours, theirs = twins(model)
+    reference(theirs)
+    assert ours.solve(method="fista") == pytest.approx(theirs.value, rel=1e-6)
+    assert ours.status == "optimal" and ours.result.evaluations["factorizations"] and ours.result.iterations < 100
+
+
+def test_a_support_is_grown_among_nearly_equal_columns():
+    rng = np.random.default_rng(0)
+    A = np.exp(-(((np.linspace(0, 1, 450)[:, None] - np.linspace(0, 1, 500)) / 0.05) ** 2))
+    b, x = A @ (rng.random(500) < 0.03) + 0.05 * rng.normal(size=450), rv.Variable(500, nonneg=True)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(A @ x - b)))
+    assert problem.solve() == pytest.approx(nnls(A, b, maxiter=10_000)[1] ** 2, rel=1e-6)
+    assert problem.result.method == "fista" and problem.result.iterations < 40
+
+
 def test_a_path_takes_a_step_or_two_at_each_point_and_equals_fresh_solves():
     (A, b), weight = correlated(np.random.default_rng(0), 150, 400), rv.Parameter(nonneg=True)
 
@@ -65,8 +102,8 @@ def test_a_gram_matrix_grows_and_its_factor_shrinks():
         gram.extend(Dense(A), np.array(more))
     places = np.array([0, 2, 3, 5, 6])
     own = A[:, gram.columns[places]]
-    whole = own.T @ (w[:, None] * own) + np.eye(5)
-    U = gram.factor(places, np.ones(5))
+    whole = own.T @ (w[:, None] * own) + np.eye(5) + np.outer(v, v)
+    U = gram.factor(places, np.ones(5), v)
     for k in (1, 4):
         leave_out(U, k)
         whole[k], whole[:, k] = np.eye(5)[k], np.eye(5)[k]
