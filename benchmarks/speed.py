@@ -10,7 +10,7 @@ from peers import fastest
 import resolvent as rv
 
 CONTENDERS = "fista", "dual_fista", "dual_coordinate", "pdhg", "pd3o", "douglas_rachford", "semismooth_newton"
-CONTENDERS += "interior_point", "partial_inverse", "primal_dual_douglas_rachford"
+CONTENDERS += "nested_fista", "interior_point", "partial_inverse", "primal_dual_douglas_rachford"
 """The other named methods are variants of these, without their accelerators."""
 
 

@@ -19,6 +19,7 @@ from ..methods.extrapolation.pd_extrapolation import PDExtrapolation
 from ..methods.gradient.dual_coordinate import DualCoordinate
 from ..methods.gradient.dual_fista import DualFISTA
 from ..methods.gradient.fista import FISTA
+from ..methods.gradient.nested_fista import NestedFISTA
 from ..methods.newton.barrier import USE
 from ..methods.newton.interior_point import InteriorPoint, prepared
 from ..methods.newton.lifted import Lifted
@@ -156,6 +157,8 @@ class Chooser:
         local = self._forward(PDExtrapolation(), "a term is not known to have a Lipschitz constant")
         if not FISTA().obstacle(plain):
             return self._forward(FISTA(), "the model is a smooth function plus one proximal term")
+        if prices.suits_sweeps(plain):
+            return self._forward(NestedFISTA(), "beside a smooth function, a few sweeps give the prox of the rest")
         if self.is_game:
             is_linear = plain.F is None or plain.F.is_affine or plain.F.is_cocoercive
             local.why = "F is not a gradient, and only locally Lipschitz as far as is known"

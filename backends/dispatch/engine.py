@@ -28,7 +28,7 @@ class Engine:
 
     @property
     def problem(self) -> Inclusion:
-        return self.arrange(self.method.form)
+        return self.arrange(self.method.wants())
 
     @cached_property
     def fits(self) -> bool:

@@ -27,6 +27,7 @@ from ..methods.douglas_rachford.douglas_rachford import is_pair
 from ..methods.douglas_rachford.graph import graph_of
 from ..methods.gradient import finish, fista
 from ..methods.gradient.image_sweep import ImageSweep
+from ..methods.gradient.nested_fista import NestedFISTA, usual_sweeps
 from ..methods.gradient.restricted import is_worth_restricting
 from ..methods.gradient.working_set import is_sparse
 from ..methods.newton.barrier import USE
@@ -123,8 +124,16 @@ def likely_saving(floor: float, rival: float) -> float:
     return (rival * math.log(rival / max(floor, 1.0)) - rival + floor) / math.log(_ABOVE_FLOOR)
 
 
+def suits_sweeps(problem: Inclusion) -> bool:
+    """Whether its rows are differences or single entries, on which sweeps spread a change quickly."""
+    is_short = bool(problem.C) and problem.A.entries <= 2 * problem.C.size
+    return is_short and problem.is_optimization and NestedFISTA().obstacle(problem) is None
+
+
 def forward(problem: Inclusion, most: float = np.inf) -> Price:
     """For a method that only multiplies and takes proxes."""
+    if suits_sweeps(problem):
+        return Price(0.0, usual_sweeps(problem)[1], _GRADIENT_STEPS)
     F, is_gradient = problem.F, problem.is_optimization and not problem.C
     products = (F.cost if F else 0.0) + 2 * problem.A.cost
     if is_gradient and isinstance(F, Gradient) and is_worth_restricting(F.K) and is_sparse(problem.B):

@@ -13,7 +13,7 @@ from ....operators.form import Form
 from ....operators.inclusion import Candidate, Inclusion
 from ....operators.linear.written import written_bytes
 from ....operators.systems.prices import CALL, PIECE
-from ....operators.vectors import mix
+from ....operators.vectors import mix, norm
 from ....runtime.clock import checkpoint
 from ....runtime.memory import memory_budget
 from ...claims.units import stiffness
@@ -31,6 +31,8 @@ _FADING = 3.0
 """Over-relaxation by 1 + ρ leaves ρᵏ of a disturbance after k sweeps. It is set so that this is e to minus this."""
 _PATIENCE, _PROGRESS, _MOST_DOUBLINGS = 40, 0.5, 3
 """If so many steps do not cut the residual by this factor, the sweeps are doubled, at most so often."""
+_LAGGING = 0.02
+"""Or they are halved, if their second half moves x by less than this share of the step: then they are not to blame."""
 
 
 def usual_sweeps(problem: Inclusion) -> tuple[int, float]:
@@ -49,6 +51,8 @@ class SweptProx:
         self.sweeps, self._each = sweeps_of(A, problem.C, s), sweep_work(A, problem.C)
         self.u, self.pull = np.zeros(self.size), problem.A.T @ s
         """The slope of B, and that plus Aᵀs."""
+        self.before = np.empty(self.size)
+        """x before the latest turn."""
 
     def resolvent(self, z: Array, t: float) -> Array:
         """x = z - t (u + Aᵀs) holds throughout. B has its turn half way, and at the end."""
@@ -56,6 +60,7 @@ class SweptProx:
         turns, relaxation = max(2, math.ceil(self.count * self._each / PIECE)), 1 + math.exp(-_FADING / self.count)
         for _ in range(turns if self.sweeps else 1):
             checkpoint()
+            self.before[:] = x
             for sweep in self.sweeps:
                 sweep(math.ceil(self.count / turns), t, relaxation, x)
             if B:
@@ -116,4 +121,6 @@ class NestedFISTA(Backend):
             yield partial(prox.candidate, move)
             mark, idle = (move.residual, 0) if move.residual < _PROGRESS * mark else (mark, idle + 1)
             if idle == _PATIENCE:
-                prox.count, mark, idle = min(2 * prox.count, most), move.residual, 0
+                lags = norm(move.x - prox.before) > _LAGGING * move.t * move.residual
+                prox.count = min(2 * prox.count, most) if lags else max(prox.count // 2, _LEAST_SWEEPS)
+                mark, idle = move.residual, 0
