@@ -94,6 +94,8 @@ def cvar(x: Any, beta: float) -> Expression:
     x = as_expression(x)
     if x.ndim != 1 or not (isinstance(beta, Real) and 0 <= float(beta) < 1):
         raise ValueError(f"cvar needs a vector and 0 <= beta < 1, not the shape {x.shape} and beta = {beta}.")
+    if not x.size:
+        return affine.no_entries("cvar", x, None, False)
     count = (1 - beta) * x.size
     return Alias(Call("cvar", (x, beta)), reductions.sum_largest(x, count) / count)
 
@@ -101,6 +103,8 @@ def cvar(x: Any, beta: float) -> Expression:
 def ptp(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     """The largest entry less the smallest."""
     x = as_expression(x)
+    if not x.size:
+        return affine.no_entries("ptp", x, axis, keepdims)
     body = reductions.max(x, axis, keepdims) - reductions.min(x, axis, keepdims)
     return Alias(Call("ptp", (x,), axis_options(axis, keepdims)), body, nonneg=True)
 
@@ -115,6 +119,8 @@ def degrees_of_freedom(x: Expression, total: Expression, ddof: float) -> float:
 def var(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Expression:
     """The variance of the entries, as in NumPy."""
     x = as_expression(x)
+    if not x.size:
+        return affine.no_entries("var", x, axis, keepdims)
     total = sum_squares(x - affine.mean(x, axis, True), axis, keepdims)
     return Alias(Call("var", (x,), axis_options(axis, keepdims)), total / degrees_of_freedom(x, total, ddof))
 
@@ -122,6 +128,8 @@ def var(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Ex
 def std(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Expression:
     """The standard deviation of the entries, as in NumPy."""
     x = as_expression(x)
+    if not x.size:
+        return affine.no_entries("std", x, axis, keepdims)
     total = pnorm(x - affine.mean(x, axis, True), 2, axis, keepdims)
     return Alias(Call("std", (x,), axis_options(axis, keepdims)), total / degrees_of_freedom(x, total, ddof) ** 0.5)
 
@@ -129,10 +137,12 @@ def std(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Ex
 def harmonic_mean(x: Any) -> Expression:
     """n / Σ (1 / x), for x > 0."""
     x = as_expression(x)
+    if not x.size:
+        return affine.no_entries("harmonic_mean", x, None, False)
     return Alias(Call("harmonic_mean", (x,)), x.size * pnorm(x, -1))
 
 
 def inv_prod(x: Any, approx: bool = True) -> Expression:
     """One over the product of the entries, for x > 0."""
     x = as_expression(x)
-    return Alias(Call("inv_prod", (x,)), power(reductions.geo_mean(x), -x.size))
+    return Alias(Call("inv_prod", (x,)), power(reductions.geo_mean(x), -x.size) if x.size else affine.sum(x) + 1)

@@ -77,3 +77,14 @@ def test_a_game_with_an_empty_coupling():
 def test_an_atom_without_a_value_is_named(name):
     with pytest.raises(ValueError, match=rf"^{name} .*at least one entry, but E has"):
         getattr(rv, name)(rv.Variable((0, 0), name="E"), *([-1] if name == "pnorm" else []))
+
+
+@pytest.mark.parametrize("name", ["ptp", "var", "std", "harmonic_mean", "cvar"])
+def test_a_statistic_without_a_value_is_named(name):
+    with pytest.raises(ValueError, match=rf"^{name} needs at least one entry, but e has"):
+        getattr(rv, name)(rv.Variable(0, name="e"), *([0.9] if name == "cvar" else []))
+
+
+def test_the_product_of_nothing_is_one():
+    t = rv.Variable()
+    assert rv.Problem(rv.Minimize(t), [rv.inv_prod(rv.Variable(0)) <= t]).solve() == pytest.approx(1)
