@@ -69,7 +69,7 @@ class Case:
 
     @cached_property
     def zero_level(self) -> float:
-        return ZERO_SHARE * self.tol * natural_value(self.terms, self.c.x, self.lengths, self.floors)
+        return ZERO_SHARE * self.tol * natural_value(self.terms, self.c.x, self.v, self.lengths, self.floors)
 
     @cached_property
     def rounding(self) -> float:
@@ -223,7 +223,9 @@ class Case:
         # Doubling: scaling a cone or a norm meets no curvature, whatever the model says.
         doubling = abs(dot(gain.change, pivot))
         doubling += abs(dot(gain.remainder - ridge * gain.direction, x))
-        return gain.amount + min(abs(dot(r, x)), doubling) + self._unopposed()
+        if unopposed := self._unopposed(r):  # unlike an obstacle, a square pushes back at any distance
+            unopposed = min(unopposed, self._unopposed(r + self._pull_of_squares(gain.direction)))
+        return gain.amount + min(abs(dot(r, x)), doubling) + unopposed
 
     def _gain(self, challenge: Challenge, allowance: float) -> Gain:
         """Nearly parallel columns are sought only where the work that they allow could change the outcome."""
@@ -246,13 +248,21 @@ class Case:
         cheap = np.where(self._forces > 0, np.minimum(allowance / np.sqrt(self._forces), self.longest), 0.0)
         return np.maximum(self.floors, self.terms.sizes(cheap) * self.terms.grouped)
 
-    def _unopposed(self) -> float:
+    def _pull_of_squares(self, d: Array) -> Array:
+        """The change in the slopes of the squared rows when x moves by d."""
+        terms, q = self.terms, np.zeros(self.v.size)
+        for block in terms.h:
+            if isinstance(f := block.operator, Separable):
+                q[block.where] = f.q
+        return terms.map.T @ (q * (terms.map @ d))
+
+    def _unopposed(self, r: Array) -> float:
         """The price of slopes that nothing balances. The model's obstacles may hold them only because x is tiny."""
-        loose = self.r**2 > _UNOPPOSED**2 * self._forces
+        loose = r**2 > _UNOPPOSED**2 * self._forces
         if not loose.any():
             return 0.0
         lengths = self.terms.binding_lengths(self.sizes >= _NEAREST * self.terms.levels)
-        return largest((self.r * np.where(lengths < np.inf, lengths, self.lengths))[loose])
+        return largest((r * np.where(lengths < np.inf, lengths, self.lengths))[loose])
 
 
 @kernel

@@ -13,6 +13,7 @@ from ...operators.linear import Diagonal, LinearMap, Selection, Stack
 from ...operators.linear.dependence import nearly_parallel
 from ...operators.linear.lengths import carried_lengths, carried_sizes
 from ...runtime.caching import cached_property
+from .determinants import determinant_slack
 from .units import noise_level, units
 
 _TINY = 1e-9
@@ -111,7 +112,7 @@ class Terms:
                 s[rows] = h.gradient(v[rows])
             else:
                 s[rows], more = h.verified(v[rows], s[rows])
-                slack += more
+                slack += more + sum(determinant_slack(b.operator, v[rows][b.where], s[rows][b.where]) for b in h)
         return v, s, max(slack, c.slack)
 
     def sizes(self, x: Array) -> Array:

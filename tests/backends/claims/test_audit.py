@@ -6,6 +6,7 @@ import pytest
 import resolvent as rv
 from resolvent.backends.claims.audit import Audit, Witness
 from resolvent.backends.claims.certificates import descent_ray, infeasibility
+from resolvent.backends.claims.determinants import determinant_slack
 from resolvent.operators import functions as F
 from resolvent.operators.fields import Gradient
 from resolvent.operators.functions.scalar import NegLog
@@ -81,6 +82,14 @@ def test_a_large_entry_of_a_cone_excuses_no_small_one(cone, inside, outside):
         x = np.array(point, dtype=float)
         problem = rv.Inclusion(None, blocks(F.Separable(x.size, lower=x, upper=x)), np.eye(x.size), blocks(cone))
         assert audit(problem, x, v=cone.resolvent(x, 1.0), s=np.zeros(x.size)).fault == fault
+
+
+@pytest.mark.parametrize("spoiled", [1.0, 1.5, 1e-6])
+def test_the_slope_of_a_log_determinant_is_checked_in_any_units(spoiled):
+    units, f = np.outer([1e8, 1e-8], [1e8, 1e-8]), F.Eigenvalues(F.Separable(2, phi=NegLog(), weight=3.0), 2, False)
+    V, S = np.array([[2.0, 1], [1, 1]]) * units, -3 * spoiled * np.array([[1.0, -1], [-1, 2]]) / units
+    slack = determinant_slack(F.Moved(f, -1.0, V.ravel() / 2), -V.ravel() / 2, -S.ravel())
+    assert slack == pytest.approx(6 * (spoiled - 1 - np.log(spoiled)), abs=1e-12)
 
 
 def test_multipliers_that_cancel_hide_no_slope():
