@@ -12,6 +12,7 @@ from ...operators.vectors import counting
 from ..affine import Affine
 from ..assign import Assignment
 from ..model import Model, Point
+from .congruence import lost_value
 from .rows import Rows
 from .whitening import Basis
 
@@ -28,6 +29,7 @@ class Frame:
 
     def applied(self, rows: Rows) -> Model:
         model, terms = rows.model, []
+        constant = model.constant + float(model.linear @ self.origin)
         T = sp.eye_array(rows.size, format="csr") if self.basis is None else self.basis.whole(rows.size)
         T = T if self.units is None else T @ sp.diags_array(self.units)
         changed = (abs(T - sp.eye_array(rows.size)).sum(axis=1) > 0) * 1.0
@@ -39,7 +41,7 @@ class Frame:
                 matrix, offset = (matrix, offset) if R is None else (R @ matrix, R @ offset)
                 affine = Affine.of_matrix(sp.csr_array(matrix), counting(rows.size), offset).coalesced()
             terms.append(replace(term, affine=affine))
-        constant = model.constant + float(model.linear @ self.origin)
+            constant += 0.0 if R is None else lost_value(term.function, R)
         return replace(model, terms=terms, linear=T.T @ model.linear, constant=constant)
 
     def inward(self, x: Array) -> Array:

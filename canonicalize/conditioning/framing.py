@@ -12,9 +12,11 @@ from ...runtime.caching import cached_property
 from ..assign import Assignment
 from ..model import Model, Point
 from .cones import balancings
+from .congruence import congruences
 from .frame import Frame, Framed
 from .level import level
 from .rows import Rows
+from .stiffness import isolated
 from .units import differ, has_sensitive, units
 from .whitening import Basis, whitened
 
@@ -86,10 +88,16 @@ class Framing:
 
     def from_data(self, model: Model, work: float, eager: bool) -> "Framing | None":
         """With what the data call for. Unless it is `eager`, only a clear and cheap case is taken."""
-        if self.changes >= _MOST_CHANGES or self.basis is not None or eager in (view := self._view(model)).searches:
+        if self.changes >= _MOST_CHANGES or eager in (view := self._view(model)).searches:
             return None
         view.searches.add(eager)
-        basis = whitened(view.rows, self.own, _LEAST_WORK + work, eager)
+        if (key := id(model.columns)) not in self.cones and (found := congruences(view.rows)) is not None:
+            reason, (maps, typical) = "the rows of uneven matrices are now evened out", found
+            return self._next(reason, cones=self.cones | {key: maps}, iterate=self.iterate or (key, typical, 0.0))
+        if self.basis is not None:
+            return None
+        rows = view.rows if self.origin.any() else view.unitless_rows
+        basis = whitened(rows, self.own, _LEAST_WORK + work, eager)
         return None if basis is None else self._next("nearly dependent columns are now set apart", basis=basis)
 
     def from_point(self, model: Model, x: Array, value: float, eager: bool) -> "Framing | None":
@@ -110,6 +118,8 @@ class Framing:
             origin = frame.origin + frame.outward(found[0])
             reason = "a large level is now taken out"
             return self._next(reason, origins={key: origin}, origin=origin[: self.own], noise=noise)
+        if (apart := self.from_stiffness(model, x, value)) is not None:
+            return apart
         if eager and (maps := balancings(rows, z)):
             both = frame.cones | {k: R @ frame.cones[k] if k in frame.cones else R for k, R in maps.items()}
             changes["cones"] = self.cones | {key: both}
@@ -118,6 +128,15 @@ class Framing:
             changes["iterate"] = key, x, value
             reasons.append("the unknowns now have units that fit the point")
         return self._next(", and ".join(reasons), **changes) if changes else None
+
+    def from_stiffness(self, model: Model, x: Array, value: float) -> "Framing | None":
+        """With what a stiff penalty calls for. Even steps that have failed meet its rows, so a rough x will do."""
+        if self.changes >= _MOST_CHANGES or self.basis is not None or not np.isfinite(x).all():
+            return None
+        if (found := isolated(self._view(model).rows, self.own, x, value)) is None:
+            return None
+        reason, (basis, origin) = "the rows of a stiff penalty now have unknowns of their own", found
+        return self._next(reason, basis=basis, origins={}, origin=origin[: self.own], noise=0.0, iterate=None)
 
 
 class View:

@@ -33,7 +33,7 @@ def units(rows: Rows, x: Array, value: float) -> Array | None:
     row, column, entry, linear = M.row, M.col, np.abs(M.data), np.abs(rows.model.linear)
     value = max(value, float(linear @ np.abs(x))) or np.inf
     actual = np.maximum(rows.sizes(x), rows.levels)
-    scales = np.minimum(np.where(rows.levels > 0, actual, np.inf), np.maximum(_noticed(rows, value), actual))
+    scales = np.minimum(np.where(rows.levels > 0, actual, np.inf), np.maximum(noticed(rows, value), actual))
     lengths = np.maximum(value / linear, np.abs(x))
     for _ in range(_HOPS + 1):
         found = np.full(rows.size, np.inf)
@@ -56,7 +56,7 @@ def differ(new: Array, old: Array | None) -> bool:
     return bool(ratios.max() > _CHANGED * ratios.min())
 
 
-def _noticed(rows: Rows, value: float) -> Array:
+def noticed(rows: Rows, value: float) -> Array:
     """For each row, the change at which its own function changes by the value."""
     found = np.full(rows.offset.size, np.inf)
     for term, span in zip(rows.model.terms, rows.spans, strict=True):

@@ -32,8 +32,8 @@ class Basis(NamedTuple):
 
     columns: Indices
     matrix: Array
-    sine: float
-    """That of the least angle between a column and the ones before it."""
+    sine: float | None
+    """That of the least angle between a column and the ones before it; None if the basis is for a stiff penalty."""
 
     def whole(self, size: int) -> Matrix:
         own, others = sp.coo_array(self.matrix), np.setdiff1d(np.arange(size), self.columns)

@@ -1,6 +1,7 @@
 """What is solved: an inclusion that was given, or a user's model, whose objects receive the answers."""
 
 from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -104,7 +105,9 @@ class ModelSource(Source):
         """The audit and the report ask for the point of the same candidate."""
 
     def _assignment(self, form: Form) -> Assignment:
-        return self.canonical.assignment(form, self.feasibility, self.framing)
+        # A frame that follows a runaway point can overflow, and the method then fails as it should.
+        with np.errstate(all="ignore") if self.framing else nullcontext():
+            return self.canonical.assignment(form, self.feasibility, self.framing)
 
     def inclusion(self, form: Form) -> Inclusion:
         return self._assignment(form).inclusion
@@ -143,6 +146,8 @@ class ModelSource(Source):
         marks = np.zeros(self.canonical.size)
         marks[basis.columns] = 1.0
         names = listing([variable for variable, part in self.by_variable(marks).items() if part.any()])
+        if basis.sine is None:
+            return [f"A penalty on {names} is so stiff that it acts as a constraint: write it as one."]
         return [f"The columns of {names} are nearly dependent, at an angle of {basis.sine:.0e}: centre and scale them."]
 
     def value(self, known: float = np.nan) -> float:
@@ -189,11 +194,14 @@ class ModelSource(Source):
         model, search, candidate = self.model(form), self._search, trouble.latest
         if not (form.scale and Framing.takes(model)):
             return None
+        value = np.nan_to_num(abs(trouble.objective), posinf=0.0)
         with np.errstate(all="ignore"):
             found = search.from_data(model, trouble.work, is_dire)
             if found is None and candidate is not None and (trouble.finding is None or trouble.finding.fault):
                 x = self.point_at(form, replace(candidate, ray=False)).x
-                found = search.from_point(model, x, np.nan_to_num(abs(trouble.objective), posinf=0.0), is_dire)
+                found = search.from_point(model, x, value, is_dire)
+            elif found is None and candidate is None and trouble.point is not None:
+                found = search.from_stiffness(model, self.point_at(form, trouble.point).x, value)
         self._basis = found.basis if found else self._basis
         origin = Point(np.zeros(self.canonical.size), np.empty(0))
         return (ModelSource(self.canonical, origin, self.feasibility, found), found.reason) if found else None

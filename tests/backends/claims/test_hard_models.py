@@ -1,7 +1,5 @@
 """Small models of the kinds on which solvers go wrong. Each value is analytic, or that of a centred twin."""
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -92,9 +90,82 @@ def test_a_stiff_penalty_that_leaves_a_parabola():
     twin, x = cp.Variable(3), rv.Variable(60)
     optimum = cp.Problem(cp.Minimize(cp.norm1(np.vander(STEPS / 60, 3) @ twin - READINGS))).solve("CLARABEL")
     problem = minimum(rv.norm1(x - READINGS) + 1e14 * rv.sum_squares(rv.diff(x, 3)))
-    with warnings.catch_warnings(action="ignore"):
-        problem.solve(max_iters=2000)
-    assert problem.status != "optimal" or problem.value == pytest.approx(optimum, rel=1e-5)
+    assert solved(problem) == pytest.approx(optimum, rel=1e-5)
+
+
+SOFT = {
+    "squares": lambda m, x: m.sum_squares(x - NOISE),
+    "a kink": lambda m, x: m.norm1(x),
+    "exponentials": lambda m, x: m.sum(m.exp(x) + m.exp(-x)),
+    "reciprocals": lambda m, x: m.sum(m.inv_pos(x + 2) + m.inv_pos(2 - x)),
+}
+
+
+@pytest.mark.parametrize("weight", [1e13, 1e18])
+@pytest.mark.parametrize("name", SOFT)
+def test_a_penalty_beside_which_the_rest_is_lost_in_rounding(name, weight):
+    twin, x, C = cp.Variable(20), rv.Variable(20), np.vstack([A.T, A.T.sum(axis=0)])
+    optimum = cp.Problem(cp.Minimize(SOFT[name](cp, twin)), [A.T @ twin == TRUTH]).solve("CLARABEL")
+    penalty = rv.sum_squares(C @ x - np.append(TRUTH, TRUTH.sum()))
+    assert solved(minimum(SOFT[name](rv, x) + weight * penalty)) == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_stiff_penalty_on_one_side():
+    x, target = rv.Variable(20), np.abs(NOISE)
+    problem = minimum(rv.sum_squares(x - target) + 1e16 * rv.square(rv.pos(rv.sum(x) - 3)))
+    assert solved(problem) == pytest.approx((target.sum() - 3) ** 2 / 20, rel=1e-5)
+
+
+def test_stiff_dynamics_whose_state_dies_away():
+    x, u = rv.Variable(31), rv.Variable(30)
+    cost = rv.sum_squares(x) + rv.sum_squares(u) + 1e16 * rv.sum_squares(rv.diff(x) - u)
+    assert solved(minimum(cost, x[0] == 200)) == pytest.approx(200**2 * (1 + 5**0.5) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stiff_penalty_does_not_make_exponentials_look_like_zero(seed):
+    rng, x = np.random.default_rng(seed), rv.Variable(7, name="x")
+    C = np.diff(np.eye(7), axis=0)[:3] + np.diff(np.eye(7), axis=0)[3:] * rng.integers(1, 9, (3, 1))
+    problem = minimum(rv.sum(rv.exp(-x)) + 1e17 * rv.sum_squares(C @ x - C @ rng.uniform(1, 9, 7)))
+    with pytest.warns(rv.ConvergenceWarning, match="penalty on x is so stiff"):
+        problem.solve(max_iters=1000)
+    assert problem.status != "optimal"
+
+
+CORRELATION, DEVIATIONS = np.array([[1, 0.5, 0.2], [0.5, 1, -0.3], [0.2, -0.3, 1]]), np.array([2e9, 1e-3, 40])
+
+
+def test_a_precision_matrix_in_mixed_units():
+    T, S = rv.Variable((3, 3), PSD=True), CORRELATION * np.outer(DEVIATIONS, DEVIATIONS)
+    problem = minimum(2 * rv.trace(S @ T) - 2 * rv.log_det(T))
+    assert solved(problem) == pytest.approx(2 * (3 + np.linalg.slogdet(S)[1]), rel=1e-5)
+    np.testing.assert_allclose(T.value * np.outer(DEVIATIONS, DEVIATIONS), np.linalg.inv(CORRELATION), atol=1e-2)
+
+
+def test_the_completion_of_a_covariance_in_mixed_units():
+    X, s = rv.Variable((3, 3), PSD=True), np.array([1e-5, 2e-4, 1e5])
+    variances = rv.diag(X) == s**2
+    problem = minimum(-rv.log_det(X), variances, X[0, 1] == 0.6 * s[0] * s[1])
+    assert solved(problem) == pytest.approx(-2 * np.log(0.8 * s.prod()), rel=1e-5)
+    np.testing.assert_allclose(variances.dual_value * s**2, [1 / 0.64, 1 / 0.64, 1], rtol=1e-2)
+
+
+@pytest.mark.parametrize("s", [(2.0**7, 2.0**-5, 2.0**13), (2.0**13, 2.0**-5, 2.0**-6)])
+def test_a_correlation_of_one_in_mixed_units_leaves_no_determinant(s):
+    X = rv.Variable((3, 3), PSD=True)
+    problem = minimum(-rv.log_det(X), rv.diag(X) == np.square(s), X[0, 1] == s[0] * s[1])
+    with pytest.warns(rv.ConvergenceWarning):
+        problem.solve(max_iters=150)
+    assert problem.status != "optimal"
+
+
+@pytest.mark.parametrize("centre", [300, 2000])
+def test_designs_for_a_parabola_far_from_the_origin(centre):
+    """The first puts a third at each end and in the middle. The second is Chebyshev's, for a point outside."""
+    Z, w = np.vander(centre + np.linspace(-10, 10, 11), 3), rv.Variable(11, nonneg=True)
+    information, outside = Z.T @ rv.diag(w) @ Z, np.vander([centre + 20.0], 3)[0]
+    assert solved(minimum(-rv.log_det(information), rv.sum(w) == 1)) == pytest.approx(np.log(27 / 2000**2), rel=1e-5)
+    assert solved(minimum(rv.matrix_frac(outside, information), rv.sum(w) == 1)) == pytest.approx(49, rel=1e-4)
 
 
 @pytest.mark.parametrize(("correlation", "status"), [(0.9, "optimal"), (1.1, "infeasible")])
