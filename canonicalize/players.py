@@ -12,14 +12,15 @@ from ..modeling.atoms.saddles import QuadraticForm, Saddle
 from ..modeling.cones import PSD
 from ..modeling.constraints import Constraint, Inequality
 from ..modeling.expression import Expression
+from ..modeling.gradients import jacobians
 from ..modeling.kinds import definiteness
 from ..modeling.leaves import Constant, Variable
 from ..modeling.nodes import Alias, Atom, slope_of
 from ..modeling.objectives import MinMax
 from ..modeling.rules import require
 from ..modeling.shapes import reshape
-from ..modeling.tree import walk, written_args
-from ..operators.arrays import Numbers
+from ..modeling.tree import Evaluator, as_dense, walk, written_args
+from ..operators.arrays import Array, Numbers
 from ..operators.errors import DCPError
 
 _ROLES = "minimizing", "maximizing"
@@ -32,7 +33,8 @@ class Players:
 
     def __init__(self, objective: MinMax, constraints: Sequence[Constraint]) -> None:
         self.sides = {id(v): side for side, own in enumerate((objective.minimize, objective.maximize)) for v in own}
-        self.nonneg = {id(c.args[1]) for c in constraints if isinstance(c, Inequality) and c.args[0].nonneg}
+        self.inequalities = [c.args for c in constraints if isinstance(c, Inequality)]
+        self.nonneg = {id(high) for low, high in self.inequalities if low.nonneg}
         self.semidefinite = {id(semidefinite_in(c)) for c in constraints}
         self.bodies: dict[int, Expression] = {}
         """The expansion of each saddle atom, by its `id`."""
@@ -119,7 +121,30 @@ class Players:
         inner = expr
         while id(inner) not in self.nonneg and isinstance(inner, Gather | Alias):
             inner = inner.operand
-        return 1 if id(inner) in self.nonneg else slope_of(expr)
+        return 1 if id(inner) in self.nonneg else slope_of(expr) or self._sign_within_bounds(expr)
+
+    def _sign_within_bounds(self, expr: Expression) -> int:
+        """That of an affine expression such as 1 - p, from the least and the largest value of each entry."""
+        values = Evaluator((node, np.zeros(node.shape)) for node in walk([expr]) if isinstance(node, Variable))
+        if not expr.is_affine() or (at_zero := values(expr)) is None:
+            return 0
+        least = most = np.ravel(at_zero)
+        for variable, J in jacobians(expr, values).items():
+            if J is None:
+                return 0
+            (low, high), rising, falling = self._bounds(variable), J.maximum(0), J.minimum(0)
+            least, most = least + rising @ low + falling @ high, most + rising @ high + falling @ low
+        return 1 if np.all(least >= 0) else -1 if np.all(most <= 0) else 0
+
+    def _bounds(self, variable: Variable) -> tuple[Array, Array]:
+        """Its own, and those of the constraints that compare it with constants."""
+        low, high = variable.lower, variable.upper
+        for left, right in self.inequalities:
+            if right is variable and isinstance(left, Constant) and left.shape in ((), variable.shape):
+                low = np.maximum(low, as_dense(left.value))
+            elif left is variable and isinstance(right, Constant) and right.shape in ((), variable.shape):
+                high = np.minimum(high, as_dense(right.value))
+        return np.broadcast_to(low, variable.shape).ravel(), np.broadcast_to(high, variable.shape).ravel()
 
     def _require_sign(self, node: Expression, weights: Expression, is_known: bool) -> None:
         if not is_known:

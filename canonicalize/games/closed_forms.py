@@ -29,7 +29,12 @@ from .own import Own
 
 
 def gain_of(flat: Flat) -> Gain:
-    """The closed form if there is one, and otherwise the dual."""
+    """The closed form if there is one that keeps the curvature rules, and otherwise the dual."""
+    gain = _shortest(flat)
+    return gain if isinstance(gain, Dual) or gain.cost.convex else Dual(Own(flat))
+
+
+def _shortest(flat: Flat) -> Gain:
     curved = [
         r for r in flat.requirements if isinstance(r.constraint, Inequality) and not r.constraint.expr.is_affine()
     ]

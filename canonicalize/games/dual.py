@@ -22,6 +22,7 @@ from ...modeling.weights import Tap
 from ...operators.arrays import Array, Indices, Numbers
 from ...operators.functions import Eigenvalues, Separable
 from ...operators.vectors import counting
+from ..affine import Affine
 from ..classify import compact
 from ..columns import NODES
 from ..model import Term
@@ -56,7 +57,7 @@ class Gain(ABC):
         y = np.zeros(self.own.size)
         for tap, cols in self.taps:
             y[cols] = slopes[id(tap)]
-        return self.own.pool.snapped(y)
+        return y
 
     def holds(self, y: Array, tol: float) -> bool:
         return self.own.holds(y, tol)
@@ -67,13 +68,22 @@ class Gain(ABC):
 
 
 class _Rows(NamedTuple):
-    """A term's slopes: `factors` times those of the entries `cols`, then the variables of `pull`, put in `order`."""
+    """A term's slopes: `factors` times those of the entries `cols`, then the variables of `pull`, put in `order`.
+
+    The former pull on the other entries in their rows through `beside`.
+    """
 
     term: Term
     cols: Indices
     factors: Numbers
     pull: Pull
     order: Indices
+    beside: Affine
+
+
+def _beside(affine: Affine, entries: Indices) -> Affine:
+    """The rows of these entries, without them."""
+    return affine.where(np.delete(counting(affine.cols.size), entries)).taken(affine.rows[entries])
 
 
 class Dual(Gain):
@@ -83,7 +93,9 @@ class Dual(Gain):
         super().__init__(own)
         self._free = np.ones(own.size, dtype=bool)
         entrywise = [left for term in own.rest if (left := self._pooled(term)) is not None]
-        self._rows = [self._shared_out(term) for term in entrywise]
+        self._has_definitions = False
+        """Only one term may give them, or two could rest on each other."""
+        self._rows = [self._shared_out(term) for term in entrywise[::-1]][::-1]  # cones and norms choose first
         self._write(self._parts(own.pulls))
         if not (self.cost.convex and all(constraint.is_dcp() for constraint in self.constraints)):
             # g* does not show that it rises with a curved factor, which it does since its weights have a sign.
@@ -108,26 +120,45 @@ class Dual(Gain):
         return pool.add_kinks(term) if f.has_kink else pool.add_curved(term, room)
 
     def _shared_out(self, term: Term) -> _Rows:
-        """A row that is a multiple of an entry with no other function takes that entry's slope, and no variable."""
-        own, affine, pool = self.own, self.own.placed(term), self.own.pool
-        entries = np.arange(0)
-        if not isinstance(term.function, Separable | Eigenvalues):
-            entries = np.flatnonzero((np.bincount(affine.rows)[affine.rows] == 1) & (affine.cols < NODES))
-            is_bare = self._free & (pool.curve < 0) & pool.sum.inert()
-            entries = entries[is_bare[own.places[affine.cols[entries]]]]
-            entries = np.sort(entries[np.unique(own.places[affine.cols[entries]], return_index=True)[1]])
+        """A row that determines an entry with no other function takes that entry's slope, and no variable."""
+        own, affine, pool, f = self.own, self.own.placed(term), self.own.pool, term.function
+        entries = np.flatnonzero(affine.cols < NODES)
+        entries = entries[(self._free & (pool.curve < 0) & pool.sum.inert())[own.places[affine.cols[entries]]]]
+        if isinstance(f, Separable) and not self._has_definitions:
+            entries = self._defined(affine, entries[(f.each(f.lower) == f.upper)[affine.rows[entries]]])
+        elif isinstance(f, Separable | Eigenvalues):
+            entries = entries[:0]
+        else:
+            entries = self._one_for_each(affine, entries[np.bincount(affine.rows)[affine.rows[entries]] == 1])
         self._free[cols := own.places[affine.cols[entries]]] = False
         others = np.setdiff1d(counting(affine.size), affine.rows[entries], assume_unique=True)
-        s = unknown_slopes(term.function, others.size)
+        pull = affine.taken(others).scaled(-1.0), unknown_slopes(f, others.size)
         order = np.argsort(np.concatenate([affine.rows[entries], others]))
-        return _Rows(term, cols, compact(1 / affine.vals[entries]), (affine.taken(others).scaled(-1.0), s), order)
+        return _Rows(term, cols, compact(1 / affine.vals[entries]), pull, order, _beside(affine, entries))
+
+    def _one_for_each(self, affine: Affine, entries: Indices) -> Indices:
+        """The first of these entries in each place of y."""
+        return np.sort(entries[np.unique(self.own.places[affine.cols[entries]], return_index=True)[1]])
+
+    def _defined(self, affine: Affine, entries: Indices) -> Indices:
+        """For each equality, as in Σ == S + Δ, the one that the fewest others hold. No row keeps a second of them."""
+        if not entries.size:
+            return entries
+        places = self.own.places[affine.cols[entries]]
+        entries = entries[np.argsort(np.bincount(places)[places], kind="stable")]
+        entries = self._one_for_each(affine, entries[np.unique(affine.rows[entries], return_index=True)[1]])
+        marks = np.bincount(self.own.places[affine.cols[entries]], minlength=self.own.size).astype(float)
+        entries = entries[self.own.layout.map(_beside(affine, entries).coalesced()).squares(marks) == 0]
+        self._has_definitions = bool(entries.size)
+        return entries
 
     def _parts(self, given: list[Pull]) -> Iterator[Part]:
         pool = self.own.pool
         pulls, self._slopes = given + [rows.pull for rows in self._rows], list[Expression]()
-        for term, cols, factors, (_, s), order in self._rows:
+        for term, cols, factors, (_, s), order, beside in self._rows:
             if cols.size:
                 shared = times(factors, self._tap(pulls, cols))
+                pulls += [(beside.scaled(-1.0), shared)] if beside.cols.size else []
                 s = taken(Concatenation([shared, s]) if s.size else shared, order)
             self._slopes.append(s)
             f = term.function

@@ -8,9 +8,10 @@ import numpy as np
 from ...modeling.constraints import Constraint
 from ...modeling.conversion import as_expression
 from ...modeling.expression import Expression
+from ...modeling.leaves import Variable
 from ...modeling.tree import Evaluator, walk
 from ...modeling.weights import weigh
-from ...operators.arrays import Array
+from ...operators.arrays import Array, Numbers
 from ..flatten import Attributes, Coupling, Flat, Summand
 from ..model import Model, Point
 from .closed_forms import gain_of
@@ -57,16 +58,33 @@ class Elimination:
     def recover(self, model: Model, point: Point) -> tuple[Array, list[tuple[Constraint, Any]]]:
         """Store the player's strategy, given a solution that has been stored. Return it, and the player's duals."""
         values = Evaluator()
-        y = self.gain.strategy(self._slopes(model, point, values))
-        self.gain.own.store(y)
+        y = self.gain.own.pool.snapped(self.gain.strategy(self._slopes(model, point, values)))
+        for variable, value in self.gain.own.by_variable(y).items():
+            variable.store(value)
         return y, self.gain.duals(y, values)
+
+    def ray(self, model: Model, certificate: Point) -> dict[Variable, Array]:
+        """The direction in which the player gains without end, given a certificate of infeasibility."""
+        points = certificate, Point(certificate.x, np.zeros(certificate.duals.size))
+        far, near = (self.gain.strategy(self._slopes(model, point, Evaluator())) for point in points)
+        return self.gain.own.by_variable(far - near)
 
     def _slopes(self, model: Model, point: Point, values: Evaluator) -> dict[int, Array]:
         """Those of the Lagrangian in the taps."""
         found = {id(tap): np.zeros(tap.size) for tap, _ in self.gain.taps}
+
+        def has_tap(expr: Expression) -> bool:
+            return any(id(node) in found for node in walk([expr], lambda node: () if id(node) in found else node.args))
+
+        def hand_down(expr: Expression, slope: Numbers) -> None:
+            for node, share, _ in weigh(expr, slope, values, found)[0]:
+                if id(node) in found:
+                    found[id(node)] += share
+
         for expr, slope in model.slopes:
-            if any(id(node) in found for node in walk([expr], lambda node: () if id(node) in found else node.args)):
-                for node, share, _ in weigh(expr, slope(point), values, found)[0]:
-                    if id(node) in found:
-                        found[id(node)] += share
+            if has_tap(expr):
+                hand_down(expr, slope(point))
+        for tap, _ in self.gain.taps[:0:-1]:  # a tap may hold earlier ones
+            if has_tap(tap.operand):
+                hand_down(tap.operand, found[id(tap)])
         return found

@@ -11,12 +11,12 @@ from ...modeling.arithmetic import MatMul
 from ...modeling.arrangement import Gather, positions
 from ...modeling.constraints import Constraint
 from ...modeling.expression import Call, Expression
-from ...modeling.leaves import Constant
+from ...modeling.leaves import Constant, Variable
 from ...modeling.nodes import Linear
 from ...modeling.shapes import reshape
 from ...modeling.tree import Evaluator, walk
-from ...operators.arrays import Array, Indices
-from ...operators.functions import Separable, SymmetricMatrices
+from ...operators.arrays import Array, Indices, Mask
+from ...operators.functions import Cone, Separable, SymmetricMatrices
 from ...operators.linear import LinearMap
 from ...operators.vectors import counting
 from ...runtime.clock import checkpoint
@@ -65,12 +65,28 @@ class Own:
         self.size, self.places = layout.size, layout.place(counting(model.columns.size))
         self.linear = np.bincount(self.places, model.linear, self.size).astype(float)
         self.pulls = [(p[1].coalesced(), reshape(c.affine, -1)) for p, c in zip(model.products, couplings, strict=True)]
+        terms = self._without_unweighted(terms, couplings)
         _, entrywise, constant = classify([term for term in terms if isinstance(term.function, Separable)], layout)
         self.constant, self.pool = model.constant + constant, Pool(self.size, None)
         left = (self.pool.add_box(t) if t.direct and t.function.is_indicator else t for t in entrywise)
         self.rest = [term for term in left if term is not None]
         self.rest += [term for term in terms if not isinstance(term.function, Separable)]
         self._limits = [term for term in self.rest if term.function.is_indicator]
+
+    def _without_unweighted(self, terms: list[Term], couplings: list[Coupling]) -> list[Term]:
+        """Leave out the cones of a smooth factor's entries that never have weight. Their duals have no interior."""
+        unweighted, used = [counting(0)], [np.flatnonzero(self.model.linear)]
+        for (affine, force), (_, factor, _, _) in zip(self.pulls, couplings, strict=True):
+            is_smooth = factor.smooth and not factor.is_affine() and force.is_affine()
+            is_zero = _always_zero(force)[affine.rows] if is_smooth else np.zeros(affine.cols.size, dtype=bool)
+            unweighted, used = [*unweighted, affine.cols[is_zero]], [*used, affine.cols[~is_zero]]
+        if not (idle := np.concatenate(unweighted)).size:
+            return terms
+        used += [counting(self.places.size)[own] for _, own in self.where]
+        used += [*(term.affine.cols for term in terms), *(inner.cols for _, inner in self.model.columns.links)]
+        cols, counts = np.unique(np.concatenate(used), return_counts=True)
+        idle = np.intersect1d(idle, cols[counts == 1])
+        return [kept for term in terms if (kept := _without_cones_of(term, idle)) is not None]
 
     def _twins(self) -> Indices | None:
         if not (matrices := [(variable, own) for variable, own in self.where if variable.symmetric]):
@@ -108,10 +124,8 @@ class Own:
         elif at.size:
             yield MatMul(Constant(sp.csr_array((vals, (at, rows)), (cols.size, affine.size))), force)
 
-    def store(self, y: Array) -> None:
-        """Give the player's variables their values."""
-        for variable, own in self.where:
-            variable.store(y[self.places[own]].reshape(variable.shape) + 0.0)
+    def by_variable(self, y: Array) -> dict[Variable, Array]:
+        return {variable: y[self.places[own]].reshape(variable.shape) + 0.0 for variable, own in self.where}
 
     def read(self, duals: Array) -> list[tuple[Constraint, Any]]:
         """The dual value of each constraint."""
@@ -126,6 +140,21 @@ class Own:
             if not np.all(np.abs((v := M @ y + offset) - f.resolvent(v, 1.0)) <= tol * sizes):
                 return False
         return True
+
+
+def _always_zero(x: Expression) -> Mask:
+    """The entries of an affine expression that vanish whatever the variables are."""
+    rng = np.random.default_rng(0)
+    return np.ravel(Evaluator((v, rng.random(v.shape)) for v in walk([x]) if isinstance(v, Variable))(x)) == 0
+
+
+def _without_cones_of(term: Term, cols: Indices) -> Term | None:
+    if not isinstance(f := term.function, Cone):
+        return term
+    groups = np.setdiff1d(counting(f.numbers.size), term.affine.rows[np.isin(term.affine.cols, cols)] // f.width)
+    rows = (groups[:, None] * f.width + counting(f.width)).ravel()
+    kept = type(f)(f.numbers[groups], f.width), term.affine.taken(rows), term.slots[rows]
+    return Term(*kept) if groups.size else None
 
 
 def taken(x: Expression, rows: Indices) -> Expression:

@@ -1,6 +1,9 @@
 """Solving a model that holds a game. Under method="auto", one player of a `MinMax` is eliminated."""
 
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from ...backends.claims.audit import MARGIN, ZERO
 from ...backends.control.backend import Backend
@@ -10,15 +13,21 @@ from ...canonicalize.flatten import flatten
 from ...canonicalize.games.elimination import Elimination, weighing_side
 from ...canonicalize.games.own import NoConjugate
 from ...canonicalize.model import listing
+from ...modeling.leaves import Variable
 from ...modeling.objectives import Maximize, Minimize, MinMax
+from ...operators.arrays import Array
 from ...operators.inclusion import Inclusion
+from ..reports.result import Certificate
 from .in_memory import InMemory
-from .run import Run
+from .run import Attempt, Run
 from .source import ModelSource
 from .statement import Statement
 
 _FINER = 1e-2
 """If the recovered strategy is too rough, the solve goes on to this share of the tolerance."""
+
+Endless = tuple[int, Callable[[], dict[Variable, Array]]]
+"""The sign of a game's infinite value if both players have a strategy, and what finds the winner's direction."""
 
 
 class WithGames(InMemory):
@@ -42,18 +51,50 @@ class WithGames(InMemory):
         reduced = None if run.settings.callback or requires_grad else self._without_a_player(run.settings.backend)
         if reduced is not None:
             reduced.solve(run, warm_start)
-        if reduced is None or not reduced.is_settled:
+        if reduced is not None and reduced.endless is not None:
+            self._refute_game(run, reduced.endless)
+        elif reduced is None or not reduced.is_settled:
             super().solve(run, warm_start, requires_grad)
         for atom in self.statement.extrema:
             atom.defer_worst_case()
 
+    def _conclude(self, run: Run, status: str) -> None:
+        """Where the maximizer is the dual variable, a ray of its own looks like a conflict of the other's."""
+        best, is_game = run.best, isinstance(self.statement.objective, MinMax)
+        if is_game and best is not None and best.source.has_objective and status in ("infeasible", "ray"):
+            return self._refute_game(run, (1 if status == "infeasible" else -1, lambda: _ray_of(best)))
+        return super()._conclude(run, status)
+
+    def _refute_game(self, run: Run, endless: Endless) -> None:
+        """Either a player has no strategy, or one gains without end. The constraints alone tell which."""
+        (sign, find), refuted, alone = endless, run.best, self.source(False).constraints_alone()
+        assert refuted is not None and alone is not None
+        run.memory = {}
+        if (status := run.solve(alone, None)) != "optimal":
+            return super()._conclude(run, status)
+        found, parts = run.best, find()
+        assert found is not None and found.outcome.point is not None and isinstance(found.source, ModelSource)
+        point = alone.by_variable(found.source.point_at(found.form, found.outcome.point).x)
+        direction = {variable: parts.get(variable, np.zeros(variable.shape)) for variable in point}
+        moving = [variable for variable, part in direction.items() if part.any() and not variable.is_auxiliary]
+        player = "maximizing" if sign > 0 else "minimizing"
+        message = f"There is no saddle point: the {player} player gains without end along a ray in {listing(moving)}."
+        return self._refute(run, "unbounded", refuted, Certificate(direction=direction, point=point), message, sign)
+
+
+def _ray_of(attempt: Attempt) -> dict[Variable, Array]:
+    source = attempt.source
+    assert attempt.outcome.ray is not None and isinstance(source, ModelSource)
+    return source.by_variable(source.point_at(attempt.form, attempt.outcome.ray).x)
+
 
 class _Reduced(InMemory):
-    """The other player's problem. Only the game itself can say why it has no solution."""
+    """The other player's problem."""
 
     def __init__(self, statement: Statement) -> None:
         super().__init__(statement)
         self.is_settled = False
+        self.endless: Endless | None = None
         self._made: tuple[list[int], tuple[Elimination, Canonical] | None] | None = None
 
     def exists(self) -> bool:
@@ -96,13 +137,24 @@ class _Reduced(InMemory):
                 run.driver.tol = run.settings.tol
             status = "numerical_error" if status == "optimal" and not self._recover(run) else status
         run.result.stages[:1] = [(name, self.explained(reason)) for name, reason in run.result.stages[:1]]
-        self.is_settled = status not in ("ray", "infeasible", "numerical_error")
+        self.is_settled, self.endless = status not in ("ray", "infeasible", "numerical_error"), None
+        if status in ("ray", "infeasible"):
+            best, sense = run.best, self._parts[0].sense
+            assert best is not None
+            self.endless = (-sense, lambda: _ray_of(best)) if status == "ray" else (sense, lambda: self._escape(best))
         if self.is_settled:
             self._keep_best(run, status)
         else:
             self._point = None
             for variable in self.statement.variables:
                 variable.store(None)
+
+    def _escape(self, attempt: Attempt) -> dict[Variable, Array]:
+        """The eliminated player's ray, from the certificate that its gain has no bound."""
+        source = attempt.source
+        assert attempt.outcome.ray is not None and isinstance(source, ModelSource)
+        source.accept(attempt.form, attempt.outcome.ray)
+        return self._parts[0].ray(source.model(attempt.form), source.point)
 
     def _keep_best(self, run: Run, status: str) -> None:
         super()._keep_best(run, status)

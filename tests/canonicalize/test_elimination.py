@@ -239,6 +239,77 @@ def test_a_player_without_a_strategy_makes_the_game_infeasible():
     assert game.status == "infeasible" and limits[2] in game.result.certificate.conflicts and p.value is None
 
 
+ENDLESS = {
+    "the maximizer against a simplex": (lambda x, y: (x @ y, simplex(rv, x)), 1),
+    "the minimizer against a simplex": (lambda x, y: (x @ y, simplex(rv, y)), -1),
+    "weights on losses that stay positive": (lambda x, y: (y @ (rv.square(x) + 1), [y >= 0]), 1),
+    "weights on gains that stay negative": (lambda x, y: (-x @ (rv.square(y) + 1), [x >= 0]), -1),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [*((name, "auto") for name in ENDLESS), ("the maximizer against a simplex", "pdhg")]
+)
+def test_a_player_who_gains_without_end_makes_the_game_unbounded(name, method):
+    x, y, (model, sign) = rv.Variable(3, name="x"), rv.Variable(3, name="y"), ENDLESS[name]
+    payoff, limits = model(x, y)
+    game = rv.Problem(rv.MinMax(payoff, minimize=[x], maximize=[y]), limits)
+    assert game.solve(method) == sign * np.inf and game.status == "unbounded"
+    assert ("maximizing" if sign > 0 else "minimizing") in game.result.message
+    certificate, winner = game.result.certificate, y if sign > 0 else x
+    x.value, y.value = certificate.point[x], certificate.point[y]
+    before, direction = payoff.value, certificate.direction[winner]
+    winner.value = winner.value + 10 * direction / np.abs(direction).max()
+    assert sign * (payoff.value - before) > 1 and all(constraint.value(1e-5) for constraint in limits)
+
+
+def test_weights_take_their_sign_from_the_bounds():
+    x, p, v = rv.Variable(3), rv.Variable(N), cp.Variable(3)
+    shares = rv.MinMax(p @ rv.square(A @ x - b) + (1 - p) @ rv.abs(A @ x), minimize=[x], maximize=[p])
+    expected = reference(cp.Problem(cp.Minimize(cp.sum(cp.maximum(cp.square(A @ v - b), cp.abs(A @ v))))))
+    assert rv.Problem(shares, [p >= 0, p <= 1]).solve() == pytest.approx(expected, rel=2e-5)
+    with pytest.raises(rv.DCPError, match="no known sign"):
+        rv.Problem(shares, [p >= 0, p <= 1.5]).solve()
+    trimmed = rv.MinMax((1 - p) @ rv.square(A @ x - b), minimize=[x], maximize=[p])
+    expected = reference(cp.Problem(cp.Minimize(cp.sum_largest(cp.square(A @ v - b), N - 1))))
+    assert rv.Problem(trimmed, simplex(rv, p, p <= 1)).solve() == pytest.approx(expected, rel=2e-5)
+
+
+def test_variables_that_equalities_define_come_back_with_their_duals():
+    def model(m, x, y):
+        mean, u, r = y[:3], y[3:5], y[5:]
+        limits = [mean == b[:3] + A[:3, :2] @ u, m.norm(u) <= 1, 2 * r[0] == mean[0] - r[1], m.abs(r[1]) <= 0.5]
+        return x @ mean + x[1] * r[0] + m.sum_squares(x - 1), [m.sum(x) <= 1], limits
+
+    x, y = rv.Variable(3), rv.Variable(7)
+    payoff, first, second = model(rv, x, y)
+    problem = rv.Problem(rv.MinMax(payoff, minimize=[x], maximize=[y]), first + second)
+    problem.solve(tol=1e-7)
+    assert problem.result.evidence != "best replies"
+    assert_best_replies(problem, model, x, y, duals=True)
+
+
+def test_a_perturbed_covariance_of_a_portfolio_that_leaves_assets_out():
+    """Without short positions, the worst case raises every entry."""
+    w, v, risk = rv.Variable(N, nonneg=True), cp.Variable(N, nonneg=True), np.sqrt(S.diagonal())
+    Sigma, change = rv.Variable((N, N), PSD=True), rv.Variable((N, N))
+    limits = [Sigma == S + change, rv.abs(change) <= 0.2 * np.outer(risk, risk)]
+    worst = rv.saddle_min(b @ w - rv.quad_form(w, Sigma), [Sigma, change], limits)
+    plain = cp.Problem(cp.Maximize(b @ v - cp.quad_form(v, S) - 0.2 * cp.square(risk @ v)), [cp.sum(v) == 1])
+    assert rv.Problem(rv.Maximize(worst), [rv.sum(w) == 1]).solve() == pytest.approx(reference(plain), rel=2e-5)
+    assert (w.value < 1e-4).any()
+
+
+@pytest.mark.parametrize("least", [0.5, 0.9])
+def test_bonds_that_pay_nothing_in_some_periods(least):
+    flows, times = np.array([[1.0, 0, 0, 0, 0], [0.1, 0, 0.1, 1, 0]]), np.arange(1.0, 6)
+    h, v, rates = rv.Variable(2, nonneg=True), cp.Variable(2, nonneg=True), rv.Variable(5)
+    worth = rv.saddle_min((h @ flows) @ rv.exp(-rv.multiply(times, rates)), [rates], [rv.abs(rates - 0.05) <= 0.05])
+    plain = cp.Problem(cp.Minimize(cp.norm1(v - 0.5) + cp.sum(v) / 9), [v @ flows @ np.exp(-0.1 * times) >= least])
+    problem = rv.Problem(rv.Minimize(rv.norm1(h - 0.5) + rv.sum(h) / 9), [worth >= least])
+    assert problem.solve() == pytest.approx(reference(plain), rel=2e-5)
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
