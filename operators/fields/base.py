@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Matrix
 from ..functions.base import Sizes
+from ..linear import as_map, scaled
 
 
 class Field(ABC):
@@ -18,6 +19,8 @@ class Field(ABC):
     """Whether F is cocoercive with constant 1 / `lipschitz`."""
     strong: float = 0.0
     cost: float
+    jacobian_cost: float = np.inf
+    """The work of `jacobian`; infinite if it has none."""
 
     @abstractmethod
     def __call__(self, x: Array) -> Array:
@@ -41,6 +44,9 @@ class Field(ABC):
         """The function of which F is the gradient."""
         return np.nan
 
+    def jacobian(self, x: Array) -> Matrix:
+        raise NotImplementedError
+
     def parts(self, x: Array) -> Array:
         """The size of the summands of F(x), which may cancel."""
         return np.zeros(self.size)
@@ -61,7 +67,7 @@ class _Rescaled(Field):
     def __init__(self, inner: Field, d: Array) -> None:
         self.inner, self.d, self.size, self.cost = inner, d, inner.size, inner.cost
         self.is_gradient, self.is_cocoercive = inner.is_gradient, inner.is_cocoercive
-        self.strong = inner.strong * float(d.min()) ** 2
+        self.strong, self.jacobian_cost = inner.strong * float(d.min()) ** 2, inner.jacobian_cost
 
     def __call__(self, x: Array) -> Array:
         return self.d * self.inner(self.d * x)
@@ -75,6 +81,9 @@ class _Rescaled(Field):
 
     def value(self, x: Array) -> float:
         return self.inner.value(self.d * x)
+
+    def jacobian(self, x: Array) -> Matrix:
+        return scaled(self.d, as_map(self.inner.jacobian(self.d * x)), self.d).matrix()
 
     def parts(self, x: Array) -> Array:
         return self.d * self.inner.parts(self.d * x)

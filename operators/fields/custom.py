@@ -5,11 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Matrix
 from ..errors import MonotonicityWarning
 from ..functions.custom import checked
+from ..linear import LinearMap
+from ..linear.differencing import differenced
 from ..vectors import dot, norm
 from .base import Field
+
+_AROUND_A_CALL = 1e5
+"""The work of checking, watching and differencing one value."""
 
 
 class CallableField(Field):
@@ -29,6 +34,19 @@ class CallableField(Field):
         self.cost, self._lipschitz, self.label = 50.0 * size + 5e4, lipschitz, label
         self._before: tuple[Array, Array] | None = None
         self._warned = False
+        self._jacobian: Callable[[Array], LinearMap] | None = None
+        self.jacobian_cost = 2 * size * (self.cost + _AROUND_A_CALL)
+
+    def differentiate_by(self, jacobian: Callable[[Array], LinearMap], cost: float) -> None:
+        """In place of differences. It takes all entries, and differentiates in all."""
+        self._jacobian, self.jacobian_cost = jacobian, cost
+
+    def jacobian(self, x: Array) -> Matrix:
+        if self._jacobian is not None:
+            return self._jacobian(x).matrix()
+        lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        lower[self.where], upper[self.where] = self.bounds
+        return differenced(self, x, lower, upper).matrix()
 
     @property
     def lipschitz(self) -> float:

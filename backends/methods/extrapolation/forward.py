@@ -21,6 +21,8 @@ _RESTARTS = RestartRule(sufficient=0.2, necessary=0.8, artificial=0.36)
 """The values of PDLP."""
 _LOOK_EVERY = 40
 """Judging the average costs two evaluations of F̃, which is little once in this many steps."""
+_OUTGROWN = 1e3
+"""The limits that came from a step measured beside a pole of F are set anew when the steps have grown so much."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +53,7 @@ class Forward(Backend):
         return (partial(joint.candidate, step) for step in steps)
 
     def _restarted(self, joint: Joint, z: Array, Fz: Array) -> Iterator[Step]:
-        steps, average = self.steps(joint, z, Fz, joint.first_step(z, Fz)), np.zeros(z.size)
+        steps, average = self.steps(joint, z, Fz, guess := joint.first_step(z, Fz)), np.zeros(z.size)
         total = k = 0
         length, first, before = 0.0, np.inf, np.inf
         while (last := next(steps, None)) is not None:
@@ -69,6 +71,6 @@ class Forward(Backend):
                 continue
             k, length, first, before = 0, 0.0, error, np.inf
             if (moved := joint.reweighed(best.z, size)) is not None:
-                steps = self.steps(joint, moved, joint.F(moved), size)
-            elif best is averaged:
-                steps = self.steps(joint, best.z, best.Fz, size)
+                steps = self.steps(joint, moved, joint.F(moved), guess := size)
+            elif best is averaged or size > _OUTGROWN * guess:
+                steps = self.steps(joint, best.z, best.Fz, guess := size)
