@@ -122,7 +122,7 @@ class Dual(Gain):
     def _shared_out(self, term: Term) -> _Rows:
         """A row that determines an entry with no other function takes that entry's slope, and no variable."""
         own, affine, pool, f = self.own, self.own.placed(term), self.own.pool, term.function
-        entries = np.flatnonzero(affine.cols < NODES)
+        entries: Indices = np.flatnonzero(affine.cols < NODES)
         entries = entries[(self._free & (pool.curve < 0) & pool.sum.inert())[own.places[affine.cols[entries]]]]
         if isinstance(f, Separable) and not self._has_definitions:
             entries = self._defined(affine, entries[(f.each(f.lower) == f.upper)[affine.rows[entries]]])

@@ -75,7 +75,7 @@ class Own:
 
     def _without_unweighted(self, terms: list[Term], couplings: list[Coupling]) -> list[Term]:
         """Leave out the cones of a smooth factor's entries that never have weight. Their duals have no interior."""
-        unweighted, used = [counting(0)], [np.flatnonzero(self.model.linear)]
+        unweighted, used = [counting(0)], list[Indices]([np.flatnonzero(self.model.linear)])
         for (affine, force), (_, factor, _, _) in zip(self.pulls, couplings, strict=True):
             is_smooth = factor.smooth and not factor.is_affine() and force.is_affine()
             is_zero = _always_zero(force)[affine.rows] if is_smooth else np.zeros(affine.cols.size, dtype=bool)

@@ -18,7 +18,8 @@ from ...canonicalize.canonical import Canonical
 from ...canonicalize.flatten import flatten
 from ...canonicalize.games.elimination import Elimination, weighing_side
 from ...canonicalize.games.own import NoConjugate
-from ...canonicalize.model import listing
+from ...canonicalize.model import Point, listing
+from ...modeling.atoms.saddles import QuadraticForm
 from ...modeling.leaves import Variable
 from ...modeling.objectives import Maximize, Minimize, MinMax, VariationalInequality
 from ...operators.arrays import Array
@@ -121,10 +122,18 @@ class WithGames(InMemory):
             return self._refute_game(run, (1 if status == "infeasible" else -1, lambda: _ray_of(best)))
         return super()._conclude(run, status)
 
+    def _strategies(self) -> ModelSource:
+        """Both players' constraints and domains. The cones that the payoff's forms have stood in for come back."""
+        statement = self.statement
+        matrices = [node.args[1] for node in statement.nodes if isinstance(node, QuadraticForm)]
+        whole = Statement(statement.objective, [*statement.constraints, *((Y + Y.T) / 2 >> 0 for Y in matrices)])
+        canonical = Canonical(whole.objective, whole.constraints, whole.nodes)
+        return ModelSource(canonical, Point(np.zeros(canonical.size), np.empty(0)), feasibility=True)
+
     def _refute_game(self, run: Run, endless: Endless) -> None:
         """Either a player has no strategy, or one gains without end. The constraints alone tell which."""
-        (sign, find), refuted, alone = endless, run.best, self.source(False).constraints_alone()
-        assert refuted is not None and alone is not None
+        (sign, find), refuted, alone = endless, run.best, self._strategies()
+        assert refuted is not None
         run.memory = {}
         if (status := run.solve(alone, None)) != "optimal":
             return super()._conclude(run, status)

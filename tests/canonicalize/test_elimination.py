@@ -239,6 +239,14 @@ def test_a_player_without_a_strategy_makes_the_game_infeasible():
     assert game.status == "infeasible" and limits[2] in game.result.certificate.conflicts and p.value is None
 
 
+def test_error_bars_that_hold_no_covariance_make_the_game_infeasible():
+    w, Sigma = rv.Variable(2), rv.Variable((2, 2), PSD=True)
+    bars = rv.abs(Sigma - np.array([[1.0, 2.0], [2.0, 1.0]])) <= 0.1
+    game = rv.Problem(rv.MinMax(rv.quad_form(w, Sigma), minimize=[w], maximize=[Sigma]), [rv.sum(w) == 1, bars])
+    game.solve()
+    assert game.status == "infeasible" and bars in game.result.certificate.conflicts
+
+
 ENDLESS = {
     "the maximizer against a simplex": (lambda x, y: (x @ y, simplex(rv, x)), 1),
     "the minimizer against a simplex": (lambda x, y: (x @ y, simplex(rv, y)), -1),
