@@ -259,10 +259,12 @@ class Case:
     def _unopposed(self, r: Array) -> float:
         """The price of slopes that nothing balances. The model's obstacles may hold them only because x is tiny."""
         loose = r**2 > _UNOPPOSED**2 * self._forces
-        if not loose.any():
-            return 0.0
+        return largest(r[loose] * self._binding_lengths[loose]) if loose.any() else 0.0
+
+    @cached_property
+    def _binding_lengths(self) -> Array:
         lengths = self.terms.binding_lengths(self.sizes >= _NEAREST * self.terms.levels)
-        return largest((r * np.where(lengths < np.inf, lengths, self.lengths))[loose])
+        return np.where(lengths < np.inf, lengths, self.lengths)
 
 
 @kernel

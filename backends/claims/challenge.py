@@ -177,10 +177,12 @@ def _line_minimum(slope: float, bend: float, image: Array, moved: Array, down: A
     for _ in range(_SEARCH_STEPS):
         first, second, turned = slope, bend, 0
         for i in range(image.size):
-            rises = (moved[i] if t == 0 and image[i] == 0 else image[i] + t * moved[i]) > 0
-            rose = (moved[i] if before == 0 and image[i] == 0 else image[i] + before * moved[i]) > 0
-            weighted = (up[i] if rises else down[i]) * moved[i]
-            first, second, turned = first + weighted * image[i], second + weighted * moved[i], turned + (rises != rose)
+            place, move, below, above = image[i], moved[i], down[i], up[i]
+            now, then = place + t * move, place + before * move
+            rises, rose = (now if now != 0 else move) > 0, (then if then != 0 else move) > 0
+            weighted = (above if rises else below) * move
+            first, second = first + weighted * place, second + weighted * move
+            turned += (rises != rose) & (above != below)
         if is_newton and not turned:  # the step stayed on its piece, so it was exact
             break
         first += t * second
@@ -198,5 +200,7 @@ def _advance(length: float, moved: Array, down: Array, up: Array, image: Array, 
     """Move the rows, give each the weight of its side, and write the change of its dual."""
     for i in range(image.size):
         image[i] += length * moved[i]
-        weights[i] = up[i] if image[i] > 0 else down[i] if image[i] < 0 else weights[i]
-        change[i] = weights[i] * image[i]
+    for i in range(image.size):
+        place, below, above, weight = image[i], down[i], up[i], weights[i]
+        weights[i] = weight = above if place > 0 else below if place < 0 else weight
+        change[i] = weight * place
