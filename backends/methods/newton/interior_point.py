@@ -9,6 +9,7 @@ import numpy as np
 
 from ....operators.form import Form
 from ....operators.functions import Separable
+from ....operators.functions.scalar import Huber
 from ....operators.inclusion import Inclusion, fits_written
 from ....operators.linear.written import Written
 from ....operators.systems.routes import cheapest_plan
@@ -67,6 +68,12 @@ class Preparation:
         return self._found
 
 
+def _has_corners(problem: Inclusion) -> bool:
+    """Near the knees of Huber's function, the slopes are as slow to settle as the entries are near a kink."""
+    own, rows = ([f for block in h if isinstance(f := block.operator, Separable)] for h in (problem.B, problem.C))
+    return any(f.has_kink for f in own) or any(isinstance(f.phi, Huber) for f in (*own, *rows))
+
+
 def prepared(problem: Inclusion) -> Preparation:
     """It is made once, since choosing a method already needs the cost of a step."""
     return problem.noted("barrier", Preparation)
@@ -102,8 +109,7 @@ class InteriorPoint(Backend):
         points = iterates(program, plan.build(), rho := stiffness(problem), start.tol)
         first, worth = next(points, None), np.inf
         best, idle, is_within = np.ones(2), 0, False
-        has_kinks = any(isinstance(block.operator, Separable) and block.operator.has_kink for block in problem.B)
-        share = start.tol * (CLEAR_OF_CORNERS if has_kinks else 1.0)
+        share = start.tol * (CLEAR_OF_CORNERS if _has_corners(problem) else 1.0)
         for point in points:
             assert first is not None
             start.counts["factorizations"] += 1
