@@ -17,6 +17,8 @@ from ...backends.dispatch.prices import is_heavy
 from ...backends.methods.registry import registered
 from ...operators.errors import ConvergenceWarning, MethodError
 from ...operators.form import Form
+from ...operators.functions import Eigenvalues
+from ...operators.functions.calculus import unmoved
 from ...operators.inclusion import Candidate
 from ...runtime.blas import single_threaded, threaded
 from ...runtime.clock import Clock, OutOfTime
@@ -81,7 +83,10 @@ class Attempt(NamedTuple):
 
 
 def _reserve_goes_first(stage: Stage, attempt: Attempt) -> bool:
-    return stage.has_reserve and attempt.source.inclusion(attempt.form).size > _FEW_UNKNOWNS
+    """A matrix's entries are many unknowns, but its change of coordinates is cheap."""
+    problem = attempt.source.inclusion(attempt.form)
+    has_matrix = any(isinstance(unmoved(block.operator)[0], Eigenvalues) for block in problem.C)
+    return stage.has_reserve and problem.size > _FEW_UNKNOWNS and not has_matrix
 
 
 class Run:
