@@ -29,24 +29,34 @@ _ERROR = 1e-11
 _STABLE = 0.25
 # A diagonal entry below this many times the estimate of its rounding error is zero.
 _NOISE = 100.0
+# A row whose sum is within this share of its diagonal entry sums to zero, but for rounding.
+_BALANCED = 8 * EPS
+# A graph with more neighbours than this for each node has far more edges than a factor has rows.
+_MOST_NEIGHBOURS = 16
 # A matrix, or what is left of it, goes to LAPACK once this share of its entries is filled.
 _FULL = 0.1
 
 
 def has_dense_root(P: Matrix) -> bool:
-    """Whether `square_root` goes through the eigenvalues, and so drops the negative ones."""
+    """Whether `square_root` is dense, and drops any negative eigenvalues."""
     n = P.shape[0]
     is_affordable = isinstance(P, np.ndarray) or n <= _DENSE_ORDER
     return n <= _SMALL_ORDER or (is_affordable and bool((P != 0).sum() > _FULL * n**2))
 
 
 def square_root(P: Matrix) -> Matrix:
-    """An R with RᵀR = P, up to rounding. It has a row for each unit of rank, and P's empty columns stay empty."""
+    """An R with RᵀR = P, up to rounding. P's empty columns stay empty.
+
+    It has a row for each unit of rank, or for each edge of a graph.
+    """
     used = np.flatnonzero(abs(P).sum(axis=0))
     if not used.size:
         return np.zeros((0, P.shape[0]))
     S = P if used.size == P.shape[0] else P[used][:, used]
-    R = _dense_root(dense(S)) if has_dense_root(P) else _sparse_root(sp.csr_array(S))
+    if (R := _edge_root(S)) is not None:
+        R = dense(R) if has_dense_root(P) else R
+    else:
+        R = _dense_root(dense(S)) if has_dense_root(P) else _sparse_root(sp.csr_array(S))
     return R if S is P else R @ sp.eye_array(P.shape[0], format="csr")[used]
 
 
@@ -59,6 +69,19 @@ def _units(S: Matrix) -> Array:
     """With a unit diagonal, a variable in small units is not mistaken for rounding."""
     units = own_units(S)
     return np.where(units > 0, units, units.max() or 1.0)
+
+
+def _edge_root(S: Matrix) -> Matrix | None:
+    """A row for each edge, if S is the Laplacian of a sparse graph. Then constants are in its null space exactly."""
+    n, diagonal = S.shape[0], S.diagonal()
+    if not np.all(np.abs(S @ np.ones(n)) <= _BALANCED * diagonal) or (S != 0).sum() > _MOST_NEIGHBOURS * n:
+        return None
+    edges = sp.triu(sp.coo_array(S), 1)
+    if edges.data.max(initial=0.0) > 0:
+        return None
+    kept = np.flatnonzero(edges.data)
+    roots, ends = np.sqrt(-edges.data[kept]), np.concatenate([edges.row[kept], edges.col[kept]])
+    return sp.csr_array((np.concatenate([roots, -roots]), (np.tile(np.arange(kept.size), 2), ends)), (kept.size, n))
 
 
 def _dense_root(S: Array) -> Array:
