@@ -1,5 +1,6 @@
 """Maps given by a matrix, or by a user's operator."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...runtime.threads import over_range, run_all, threads_for
 from ..arrays import Array, Indices, Matrix
 from ..vectors import dot, is_uniform, norm, probe
 from .base import LinearMap
+from .stencils import gather_runs, runs_of, scatter_runs
 
 SPARSE_COST = 4
 """A stored entry of a sparse matrix costs about this many entries of a dense one."""
@@ -112,23 +114,35 @@ class Sparse(LinearMap):
         self.cost = SPARSE_COST * (self.csr.nnz + self.shape[0]) + self.shape[1]
 
     @cached_property
-    def _arrays(self) -> tuple[Indices, Indices, Array]:
+    def arrays(self) -> tuple[Indices, Indices, Array]:
         # Unsigned indices spare Numba its test for negative ones.
         columns = self.csr.indices.astype(np.int32, copy=False).view(np.uint32)
         return self.csr.indptr.astype(np.uint64), columns, self.csr.data
 
+    @cached_property
+    def runs(self) -> Indices | None:
+        return runs_of(*self.arrays)
+
+    @cached_property
+    def _passes(self) -> tuple[Callable[..., None], Callable[..., None], int, tuple[Any, ...]]:
+        """The kernels of the two products, the number of rows or runs that they go through, and their arrays."""
+        if (runs := self.runs) is None:
+            return _gather, _scatter, self.shape[0], self.arrays
+        return gather_runs, scatter_runs, runs.size - 1, (runs, *self.arrays)
+
     def apply(self, x: Array, out: Array) -> Array:
-        over_range(_gather, self.shape[0], self.entries, *self._arrays, x, out)
+        gather, _, count, arrays = self._passes
+        over_range(gather, count, self.entries, *arrays, x, out)
         return out
 
     def adjoint(self, y: Array, out: Array) -> Array:
-        threads = threads_for(self.entries)
+        threads, (_, scatter, count, arrays) = threads_for(self.entries), self._passes
         if threads == 1:
-            _scatter(0, self.shape[0], *self._arrays, y, out)
+            scatter(0, count, *arrays, y, out)
             return out
-        cuts = np.linspace(0, self.shape[0], threads + 1).astype(int).tolist()
+        cuts = np.linspace(0, count, threads + 1).astype(int).tolist()
         sums = [out, *np.empty((threads - 1, out.size))]
-        run_all(_scatter, [(cuts[k], cuts[k + 1], *self._arrays, y, sums[k]) for k in range(threads)])
+        run_all(scatter, [(cuts[k], cuts[k + 1], *arrays, y, sums[k]) for k in range(threads)])
         for partial in sums[1:]:
             out += partial
         return out
@@ -136,18 +150,18 @@ class Sparse(LinearMap):
     def apply_to_each(self, X: Array, by_columns: bool, out: Array) -> None:
         """Write the image of each column of X, or else of each row, into the same line of `out`."""
         if by_columns:
-            _gather_rows(*self._arrays, X, out)
+            _gather_rows(*self.arrays, X, out)
         else:
-            _gather_columns(*self._arrays, X, out)
+            _gather_columns(*self.arrays, X, out)
 
     def squares(self, w: Array) -> Array:
         out = np.zeros(self.shape[0])
-        _sparse_squares(*self._arrays, w, out, False)
+        _sparse_squares(*self.arrays, w, out, False)
         return out
 
     def squares_adjoint(self, w: Array) -> Array:
         out = np.zeros(self.shape[1])
-        _sparse_squares(*self._arrays, w, out, True)
+        _sparse_squares(*self.arrays, w, out, True)
         return out
 
     def matrix(self) -> Matrix:

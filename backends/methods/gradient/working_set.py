@@ -6,7 +6,8 @@ from ....operators.arrays import Array, Indices, Mask
 from ....operators.functions import Block, Blocks, Chained, Monotone, Norm2, Separable
 from ....operators.vectors import as_slice
 
-_FIRST_SIZE = 50
+_FIRST_SIZE, _FIRST_SHARE = 50, 0.02
+"""The first set has so many entries, or this share of all. Each doubling of it costs two passes over the matrix."""
 
 
 def _sticks_at_zero(f: Monotone) -> Mask | bool:
@@ -55,7 +56,7 @@ class WorkingSet:
         """
         kept = ~self.optional | (self.B.pooled(x * x) > 0)
         urge = self.B.pooled(moved * moved)
-        room = max(_FIRST_SIZE * min(self.width, 4), int(kept.sum()))
+        room = max(_FIRST_SIZE * min(self.width, 4), int(_FIRST_SHARE * x.size), int(kept.sum()))
         if (movers := int(np.count_nonzero(urge[~kept]))) < room:
             near = self.B.pooled(force * force)
             urge, room = np.where(urge > 0, np.inf, near), movers + max(movers, _FIRST_SIZE // 2 + room // 8)

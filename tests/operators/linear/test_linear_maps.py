@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from resolvent.operators import linear as L
 from resolvent.operators.functions.faces.matrices import Turn
 from resolvent.operators.linear.matrices import Remembering
+from resolvent.operators.linear.restriction import columns_of
 from resolvent.operators.linear.symmetric import Symmetric
 from resolvent.operators.linear.written import Written
 from resolvent.operators.subspace import ProjectedSubspace
@@ -183,6 +184,23 @@ def test_squares(name):
 def test_norm_finds_one_singular_value_above_a_flat_spectrum(scale):
     values = np.r_[np.linspace(0.5, 1, 3000), 1.03] * scale
     assert L.Sparse(sp.diags_array(np.random.default_rng(4).permutation(values))).norm >= 1.03 * scale
+
+
+def test_rows_in_runs_multiply_like_any_others():
+    line = sp.diags_array([1.0, -2, 1.5], offsets=[0, 1, 2], shape=(88, 90))
+    parts = [sp.kron(line, sp.eye_array(90)), sp.csr_array((40, 8100)), sp.kron(sp.eye_array(90), line)]
+    M = sp.vstack([*parts, sp.random_array((20, 8100), density=0.01, rng=0)], "csr")
+    M.data[5000] = 7.0
+    op, x, y = L.Sparse(M), np.sin(np.arange(8100.0)), np.cos(np.arange(M.shape[0]))
+    assert op.runs is not None and L.Sparse(sp.diags_array(y) @ M).runs is None
+    np.testing.assert_allclose(op.apply(x, np.full(y.size, np.nan)), M @ x, atol=1e-12)
+    np.testing.assert_allclose(op.adjoint(y, np.full(x.size, np.nan)), y @ M, atol=1e-12)
+
+
+@pytest.mark.parametrize("kept", [np.arange(0), np.arange(3, 2000, 7), np.arange(2000)], ids=len)
+def test_columns_of_a_large_sparse_matrix(kept):
+    M = sp.random_array((1100, 2000), density=0.1, rng=np.random.default_rng(5), format="csr")
+    np.testing.assert_array_equal(L.dense(columns_of(L.Sparse(M), kept).matrix()), M.toarray()[:, kept])
 
 
 def test_sparse_products_that_are_shared_among_threads():
