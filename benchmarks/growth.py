@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import scipy.sparse as sp
 from measuring import apart, header, row
 
 import resolvent as rv
+from resolvent.backends.control.backend import Start
+from resolvent.backends.methods.registry import backend_for
 from resolvent.operators.vectors import mix
 
 
@@ -19,8 +22,8 @@ def denoising(pixels):
     noisy = 0.6 * ((u[:, None] - 0.4) ** 2 + (u - 0.5) ** 2 < 0.08) + 0.1 * rng.standard_normal((side, side))
     X = rv.Variable(noisy.shape)
     problem = rv.Problem(rv.Minimize(0.5 * rv.sum_squares(X - noisy) + 0.05 * rv.tv(X)))
-    # Its one pass reads the data, the radii and two dual iterates of two planes each, and writes a third.
-    return problem, noisy.nbytes, 3 * noisy.size, 8 * noisy.nbytes
+    # Its one pass reads the data and two dual iterates of two planes each, and writes a third.
+    return problem, noisy.nbytes, 3 * noisy.size, 7 * noisy.nbytes
 
 
 def sparse_lasso(nonzeros):
@@ -52,23 +55,22 @@ def _peak_bytes():
     return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
+def step_seconds(problem, method):
+    """Those of a step without the tests. The first forty are left out, as they may read only some of the columns."""
+    inclusion = problem.canonicalize(method)
+    steps = backend_for(method, {}).iterate(inclusion, Start(np.zeros(inclusion.size), np.zeros(inclusion.C.size)))
+    return float(np.median(np.diff([time.perf_counter() for _ in islice(steps, 40, 56)])))
+
+
 def measure(build, size, method):
     warnings.simplefilter("ignore")
     build(1e4)[0].solve(method=method, max_iters=30)  # the kernels are loaded before the memory is read
     before = _peak_bytes()
     problem, data, iterate, moved = build(size)
     problem.solve(method=method)
-    result = problem.result
-    return (
-        result.status,
-        result.iterations,
-        result.setup_time,
-        result.solve_time,
-        _peak_bytes() - before,
-        data,
-        iterate,
-        moved,
-    )
+    result, memory = problem.result, _peak_bytes() - before
+    step = step_seconds(problem, method) if moved else 0.0
+    return result.status, result.iterations, result.setup_time, result.solve_time, memory, data, iterate, moved, step
 
 
 def bandwidth():
@@ -93,7 +95,8 @@ def growth():
         "iteration, ms",
         "memory, MB",
         "allowed, MB",
-        "share of bandwidth",
+        "share of bandwidth: a step",
+        "with the tests",
     )
     cases = (
         (banded, 2e5, "interior_point"),
@@ -102,10 +105,9 @@ def growth():
     )
     for build, largest, method in (*cases, (sparse_lasso, 1e7, "fista")):
         for size in (largest / 10, largest):
-            status, iterations, setup, seconds, memory, data, iterate, moved = apart(measure, build, size, method)
+            status, iterations, setup, seconds, memory, data, iterate, moved, step = apart(measure, build, size, method)
             each, allowed = seconds / iterations, 3 * data + 30 * 8 * iterate
-            share = f"{moved / each / peak:.0%}" if moved else ""
-            row(
-                build.__name__, f"{size:.2g}", status, iterations, setup, 1e3 * each, memory >> 20, allowed >> 20, share
-            )
+            shares = (f"{moved / taken / peak:.0%}" if moved else "" for taken in (step, each))
+            sizes = memory >> 20, allowed >> 20
+            row(build.__name__, f"{size:.2g}", status, iterations, setup, 1e3 * each, *sizes, *shares)
     print(f"\nMemory bandwidth {peak / 1e9:.1f} GB/s.")

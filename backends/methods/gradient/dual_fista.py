@@ -11,7 +11,7 @@ import numpy as np
 from ....operators.arrays import Array
 from ....operators.form import Form
 from ....operators.inclusion import Candidate, Inclusion
-from ...control.backend import Backend, Offer, Start
+from ...control.backend import Backend, Interim, Offer, Start
 from ..registry import register
 from .dual_point import DualPoint
 from .image_sweep import ImageSweep
@@ -19,6 +19,8 @@ from .momentum import next_momentum
 
 _RESTART_EVERY = 8
 """The test for a restart costs a pass, and one that comes a few steps late loses little."""
+_SWEEPS_PER_TEST = 40
+"""A test takes nearly as long as so many steps on an image."""
 _EVALUATIONS = "A", "AT", "B", "C"
 
 
@@ -59,10 +61,11 @@ def _swept(problem: Inclusion, sigma: float, start: Start) -> Iterator[Offer]:
         w = point.ascent(sigma, point.minimiser(), out=y)
         return _candidate(problem, sigma, State(s, w, s, point, theta))
 
-    while True:
+    for k in count(1):
         has_overshot = sweep.step(sigma, beta)
         start.counts.update(_EVALUATIONS)
-        yield partial(candidate, beta)
+        offer = partial(candidate, beta)
+        yield offer if k == 1 or k % _SWEEPS_PER_TEST == 0 else Interim(offer)
         theta, beta = next_momentum(1.0 if has_overshot else theta)
 
 

@@ -6,6 +6,7 @@ from ....operators.arrays import Array
 from ....operators.functions import Norm2, Separable
 from ....operators.inclusion import Inclusion
 from ....operators.linear import Gradient2D
+from ....operators.vectors import is_uniform
 from ....runtime.jit import kernel
 from ....runtime.threads import run_all, threads_for
 from ...control.counting import uncounted
@@ -29,8 +30,8 @@ class ImageSweep:
         self._pixels = [
             np.reshape(n, self.shape) * 1.0 if np.ndim(n) else np.full((1, width), n, float) for n in numbers
         ]
-        self._radii = np.zeros(self.shape)
-        self._radii[:-1, :-1] = h.numbers.reshape(height - 1, width - 1)
+        self._radii = np.zeros((1 if is_uniform(h.numbers) else height - 1, width))
+        self._radii[:, :-1] = h.numbers.reshape(height - 1, width - 1)[: len(self._radii)]
         self._latest, self._before, self._spare = np.zeros((3, 2, height, width))
         self._latest[:, :-1, :-1] = self._before[:, :-1, :-1] = s.reshape(height - 1, width - 1, 2).transpose(2, 0, 1)
         cuts = np.linspace(0, height - 1, threads_for(_PASSES * problem.size) + 1).astype(int)
@@ -84,8 +85,8 @@ def _sweep(
         for j in range(width):
             x[j] = min(max(centre[j] + give[j] * (across[j] + down[j] - left[j] - above[j]), low[j]), high[j])
         if i > start:
-            k, y = i - 1, acrosses[1 - i % 2, 1:]
-            total += _ascend(sigma, xs[1 - i % 2], x, y, above, radii[k], s[0, k], s[1, k], out[0, k], out[1, k])
+            k, y, radius = i - 1, acrosses[1 - i % 2, 1:], radii[(i - 1) % len(radii)]
+            total += _ascend(sigma, xs[1 - i % 2], x, y, above, radius, s[0, k], s[1, k], out[0, k], out[1, k])
     turn[0] = total
 
 
