@@ -19,7 +19,7 @@ from ...operators.functions.calculus import unmoved
 from ...operators.functions.norms import Ball1, Polyhedral
 from ...operators.functions.spectral import MatrixFunction
 from ...operators.inclusion import Inclusion, fits_written, map_entries
-from ...operators.linear import LinearMap, is_mostly_full
+from ...operators.linear import LinearMap, Sparse, is_mostly_full
 from ...operators.systems.least_squares import USUAL
 from ...operators.systems.prices import BLOCKED, CALL
 from ...operators.vectors import norm, probe
@@ -28,6 +28,7 @@ from ..methods.douglas_rachford.graph import graph_of
 from ..methods.gradient import finish, fista
 from ..methods.gradient.image_sweep import ImageSweep
 from ..methods.gradient.nested_fista import NestedFISTA, usual_sweeps
+from ..methods.gradient.orthogonal import gain_of
 from ..methods.gradient.restricted import is_worth_restricting
 from ..methods.gradient.working_set import is_sparse
 from ..methods.newton.barrier import USE
@@ -65,6 +66,8 @@ _LONG_ROW = 8
 """A row with fewer entries is likely to be a difference."""
 _WORKING_SHARE = 0.25
 """Where the solution is sparse, an iteration reads this share of the columns."""
+_PASSES, _DUAL_PASSES = 10, 2
+"""The work on each unknown and row beside products and proxes: in most methods, and in FISTA on the dual."""
 _SWEEP = 12
 """The work on a pixel in a step of denoising that is one pass."""
 _WRITING = 20
@@ -81,6 +84,8 @@ _ENTRY, _CONE_ENTRY = 300, 500
 """They take the first for each unknown and row, and the second more for one in a norm or a cone."""
 _ABOVE_FLOOR = 10.0
 """Most prices are within this factor of their floors."""
+_BATCHED = 4
+"""A dense matrix that acts on many vectors at once has up to this many times as many entries as its cost."""
 _MOST_REREADS = 20
 """Longer rows merge, or are set aside, before an ordering has read them more often."""
 _POLYHEDRAL, _CONIC, _FEW_CONES = 6, 2, 10
@@ -130,18 +135,24 @@ def suits_sweeps(problem: Inclusion) -> bool:
     return is_short and problem.is_optimization and NestedFISTA().obstacle(problem) is None
 
 
+def _product(A: LinearMap) -> float:
+    """Rows in runs read no indices."""
+    return A.entries + sum(A.shape) if isinstance(A, Sparse) and A.runs is not None else A.cost
+
+
 def forward(problem: Inclusion, most: float = np.inf) -> Price:
     """For a method that only multiplies and takes proxes."""
     if suits_sweeps(problem):
         return Price(0.0, usual_sweeps(problem)[1], _GRADIENT_STEPS)
-    F, is_gradient = problem.F, problem.is_optimization and not problem.C
-    products = (F.cost if F else 0.0) + 2 * problem.A.cost
+    F, is_gradient = problem.F, problem.is_optimization and (not problem.C or gain_of(problem) > 0)
+    products = (F.cost if F else 0.0) + 2 * _product(problem.A)
     if is_gradient and isinstance(F, Gradient) and is_worth_restricting(F.K) and is_sparse(problem.B):
         products *= _WORKING_SHARE
     steps = _GRADIENT_STEPS if is_gradient else _FORWARD_STEPS * _hardness(problem)
-    if not F and problem.B.strong > 0 and ImageSweep.takes(problem):
+    if (is_dual := not F and problem.B.strong > 0) and ImageSweep.takes(problem):
         return Price(0.0, 5 * CALL + _SWEEP * problem.size, steps)
-    return Price(0.0, 15 * CALL + products + _proximal(problem, 10), steps if F or problem.C else _PROXIMAL_STEPS)
+    each = 15 * CALL + products + _proximal(problem, _DUAL_PASSES if is_dual else _PASSES)
+    return Price(0.0, each, steps if F or problem.C else _PROXIMAL_STEPS)
 
 
 def conditioning(problem: Inclusion) -> float:
@@ -235,15 +246,24 @@ def _busy_entries(problem: Inclusion) -> float:
     return busy
 
 
+def _written(M: LinearMap) -> float:
+    """A map that is cheap to apply, such as a running sum, may be written with fewer entries than it has."""
+    return M.entries if M.entries <= _BATCHED * M.cost else M.cost
+
+
 def _least_entries(problem: Inclusion) -> float:
-    """A map that is cheap to apply, such as a running sum, may be written with fewer than it has."""
-    return sum(min(M.entries, M.cost) for M in problem.maps)
+    return sum(map(_written, problem.maps))
 
 
 def _gram_work(problem: Inclusion) -> float:
-    """A wide, full matrix enters each step through the products of its rows, or fills the whole system."""
+    """A wide, full matrix enters each step through the products of its rows, or fills the whole system.
+
+    A tall one enters through the pairs of entries in each row, unless its weights never change.
+    """
+    changing = [problem.A] if problem.F is None or problem.F.is_affine else problem.maps
+    pairs = sum(_written(M) ** 2 / M.shape[0] / 2 for M in changing if M.shape[0] >= M.shape[1] > 0)
     full = (M.shape for M in problem.maps if M.cost >= M.entries == M.shape[0] * M.shape[1])
-    return sum(BLOCKED * n * min(m * m, n * n / 2) / 2 for m, n in full if m < n)
+    return BLOCKED * (pairs + sum(n * min(m * m, n * n / 2) / 2 for m, n in full if m < n))
 
 
 def _newton_steps(problem: Inclusion) -> float:

@@ -1,7 +1,8 @@
 """FISTA, the accelerated proximal gradient method. Its step is in `momentum`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ....operators.arrays import Array
 from ....operators.fields import Gradient, summands
 from ....operators.form import Form
-from ....operators.functions import Blocks
+from ....operators.functions import Block, Blocks
 from ....operators.inclusion import Inclusion
 from ....operators.linear import Diagonal, LinearMap
 from ....operators.systems.prices import CALL
@@ -20,6 +21,7 @@ from ..registry import register
 from .backtracking import Backtracking
 from .finish import Finish
 from .momentum import Momentum, Slope, State
+from .orthogonal import Orthogonal, gain_of
 from .restricted import is_worth_restricting, on_working_sets
 
 _SHIFTS = 0.0, 1.0, -1.0, 1e3, -1e3, 1e-3, -1e-3
@@ -55,6 +57,7 @@ class FISTA(Backend):
     """The accelerated proximal gradient method, for f + g, with backtracking, restarts and working sets.
 
     Where both terms act entry by entry and the matrix is dense, it ends with Newton steps on the active set.
+    g may also be a function of an orthogonal transform of x.
 
     Args:
         step: A fixed step. By default a line search finds it, and lets it grow again.
@@ -75,7 +78,7 @@ class FISTA(Backend):
     def obstacle(self, problem: Inclusion) -> str | None:
         if problem.F and not problem.F.is_gradient:
             return f"{problem.F.labels()[-1]} is not a gradient"
-        return super().obstacle(problem)
+        return (replace(self.form, composed="any") if gain_of(problem) else self.form).obstacle(problem)
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
         if self.step is not None and problem.F:
@@ -86,12 +89,14 @@ class FISTA(Backend):
         if not (self.step or self.plain or problem.F) and B.strong > 0:
             return map(Ripe, self._steps(problem, K, g, _AT_ONCE / B.strong, start))
         offers = self._steps(problem, K, g, t, start)
-        if h is not None and not (self.plain or self.step or self.ergodic) and Finish.takes(K, h, B):
+        if h is not None and not (problem.C or self.plain or self.step or self.ergodic) and Finish.takes(K, h, B):
             offers = Finish(K, h, B, start).after(offers, start.x, 15 * CALL + (problem.F.cost if problem.F else 0.0))
         return offers
 
     def _steps(self, problem: Inclusion, K: LinearMap, g: Slope, t: float, start: Start) -> Iterator[Offer]:
-        B, fixed = problem.B, self.plain or self.step is not None
+        B, fixed, composed = problem.B, self.plain or self.step is not None, Orthogonal(problem) if problem.C else None
+        if composed:
+            B = Blocks(B.size, [Block(slice(0, B.size), composed)])
         if (x := inside_domain(K, g, B, start.x, t)) is None:
             return
         if not (fixed or self.ergodic) and is_worth_restricting(K):
@@ -106,4 +111,4 @@ class FISTA(Backend):
             start.counts["F"] += 1
             if not fixed:
                 start.memory["step"] = move.t
-            yield move.candidate
+            yield partial(composed.candidate, move.x, move.t) if composed else move.candidate
