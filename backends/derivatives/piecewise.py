@@ -63,10 +63,10 @@ class PiecewiseTangent:
             if (found := Solved(*_solve(self.program, self.factors, self.sizes, self.held, f, g))).is_exact:
                 return found
             self._is_regular = False
-        x, own, is_exact = self._pseudoinverse.solve(f, g[self.held])
+        x, own, is_exact, gain = self._pseudoinverse.solve(f, g[self.held])
         multipliers = np.zeros(g.size)
         multipliers[self.held] = own
-        return Solved(x, multipliers, is_exact)
+        return Solved(x, multipliers, is_exact, gain)
 
     def loose(self, watched: Mask) -> Mask:
         return self._pseudoinverse.loose(watched)
@@ -79,7 +79,8 @@ class PiecewiseTangent:
             (program.P / (1 + (program.p_rows == program.p_columns)), (program.p_rows, program.p_columns)), (n, n)
         )
         rows = Rows(Sparse(A), program.give[held], self.sizes.primal * self.sizes.lengths[held])
-        return Pseudoinverse(Sparse(half + half.T), [rows], np.full(n, self.sizes.primal), symmetric=True)
+        units, energy = np.full(n, self.sizes.primal), self.sizes.primal * self.sizes.dual
+        return Pseudoinverse(Sparse(half + half.T), [rows], units, energy, symmetric=True)
 
 
 @kernel

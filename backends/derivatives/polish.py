@@ -1,5 +1,6 @@
 """Newton steps from an approximate solution, until it is clear on which faces the exact one lies."""
 
+from ...operators.arrays import Array
 from .tangent import Tangent
 
 _EXACT = 1e-9
@@ -14,28 +15,42 @@ _SHAKE = 10.0
 
 def polished(start: Tangent) -> Tangent:
     """The best point that is found."""
-    best, latest, waited = start, start, 0
+    best, latest, earlier, waited = start, start, None, 0
     for _ in range(_MOST_STEPS):
         if best.error <= _EXACT or waited == _PATIENCE or latest.error == float("inf"):
             break
-        latest = _stepped(latest)
+        earlier, latest = latest, (earlier and _finished(latest, earlier)) or _stepped(latest)
         waited = 0 if latest.error < best.error else waited + 1
         best = min(best, latest, key=lambda tangent: tangent.error)
     return best
 
 
+def _moved(at: Tangent, dx: Array, changes: list[Array], share: float = 1.0) -> Tangent:
+    duals = [stand.s + share * ds for stand, ds in zip(at.stands, changes, strict=True)]
+    return Tangent(at.model, at.scales, at.x + share * dx, duals)
+
+
 def _stepped(at: Tangent) -> Tangent:
-    dx, changes = at.newton_step()
+    step = at.newton_step(at)
     for share in (0.5**k for k in range(_HALVINGS + 1)):
-        duals = [stand.s + share * ds for stand, ds in zip(at.stands, changes, strict=True)]
-        if (found := Tangent(at.model, at.scales, at.x + share * dx, duals)).error <= _RISE * at.error:
+        if (found := _moved(at, *step, share)).error <= _RISE * at.error:
             break
     found.inherit(at)
     return found
 
 
-def neighbours(at: Tangent) -> list[Tangent]:
-    """The tangents on other faces that meet at the point."""
-    reach = _SHAKE * max(at.error, _EXACT)
+def _finished(at: Tangent, earlier: Tangent) -> Tangent | None:
+    """A last step with the earlier factors. It gains about as much as the step that they were made for."""
+    if at.error**2 > _EXACT * earlier.error or at.pattern != earlier.pattern:
+        return None
+    if (found := _moved(at, *earlier.newton_step(at))).error > _EXACT:
+        return None
+    found.inherit(earlier)
+    return found
+
+
+def neighbours(at: Tangent, gain: float) -> list[Tangent]:
+    """The tangents on other faces that meet at the point, which is `gain` times its error from the solution."""
+    reach = _SHAKE * max(gain * at.error, _EXACT)
     found = (Tangent(at.model, at.scales, at.x, at.duals, (at, sign * reach)) for sign in (1, -1))
     return [other for other in found if other.pattern != at.pattern]

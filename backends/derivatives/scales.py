@@ -21,6 +21,11 @@ class Scales(NamedTuple):
     rows: list[Array]
     slopes: list[Array]
 
+    @property
+    def energy(self) -> float:
+        """The usual product of an unknown and its slope."""
+        return float(self.units @ self.forces) / max(self.units.size, 1)
+
 
 def first_duals(model: Nested, x: Array, hints: list[Array]) -> tuple[list[Array], Scales]:
     """A subgradient for each layer, and the sizes. Where a hint is NaN, the gradient is taken, or else zero."""

@@ -3,6 +3,7 @@
 ds = u dw + w P dz + Tᵀλ,        T dz + U α = (e / w) λ,        da = u · dz.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,18 @@ import numpy as np
 from ...operators.arrays import Array
 from ...operators.functions import Custom, Separable
 from ...operators.functions.faces import Face, is_plainly_smooth, settled
-from ...operators.linear import Diagonal, LinearMap, Selection, Sparse, Sum, compose
-from ...operators.linear.written import csr
+from ...operators.functions.scalar import Exp, Logistic
+from ...operators.linear import Diagonal, LinearMap, Selection, Sum, compose
 from ...operators.nested import Layer, Nested
-from ...operators.systems.singular import Pseudoinverse, Rows
+from ...operators.systems.singular import Compressed, Pseudoinverse, Rows
 from ...operators.vectors import counting, largest, probe
 from ...runtime.caching import cached_property
 from .scales import Scales
 
 _IDLE = 1e-12
 """A weight below this share of its usual size is the rounding of a zero."""
+_SLACKEST = 1e150
+"""More give than this changes nothing, and might overflow."""
 _SAME = 1e-8
 """Two systems that agree to this share can use the same factors."""
 
@@ -40,7 +43,7 @@ def _stand(layer: Layer, z: Array, s: Array, w: Array, ratio: Array) -> Stand:
     is_idle = w == 0
     u = np.divide(s, w, out=np.zeros(s.size), where=~is_idle)
     p, u, face = settled(layer.f, z, u, ratio * np.where(is_idle, _IDLE, w))
-    face = face._replace(e=face.e / w[face.entries])
+    face = face._replace(e=np.minimum(face.e / w[face.entries], _SLACKEST))
     if not is_idle.any():
         return Stand(z, p, u, w, w * u, [face])
     faces, near, normal = [face.only(~is_idle)], z, np.zeros(z.size)
@@ -53,7 +56,8 @@ def _stand(layer: Layer, z: Array, s: Array, w: Array, ratio: Array) -> Stand:
 def _has_one_face(layer: Layer) -> bool:
     """As far as is known."""
     f = layer.f
-    return f.is_quadratic or isinstance(f, Custom) or (is_plainly_smooth(f) and not isinstance(f, Separable))
+    has_joints = isinstance(f, Separable) and not isinstance(f.phi, Logistic | Exp)
+    return f.is_quadratic or isinstance(f, Custom) or (is_plainly_smooth(f) and not has_joints)
 
 
 class Tangent:
@@ -118,7 +122,7 @@ class Tangent:
         for k, (layer, at) in enumerate(self._pairs()):
             if layer.is_read:
                 count = at.u.size // layer.width
-                T = Sparse(csr(at.u, counting(at.u.size), np.full(count, layer.width), at.u.size))
+                T = Compressed(at.u, counting(at.u.size), np.full(count, layer.width), at.u.size)
                 found.append((k, Face(T, np.zeros(count), counting(0))))
         return found
 
@@ -142,17 +146,17 @@ class Tangent:
         bends = [compose(model.layers[k].Z.T, P, model.layers[k].Z) for k, P in self._curvatures.items()]
         parts = [*self._F[1], *bends]
         P = None if not parts else parts[0] if len(parts) == 1 else Sum(parts)
-        return Pseudoinverse(P, blocks, scales.units, symmetric=not self._F[1])
+        return Pseudoinverse(P, blocks, scales.units, scales.energy, symmetric=not self._F[1])
 
-    def _fingerprints(self) -> list[Array]:
+    def _fingerprints(self) -> Iterator[Array]:
+        """The cheapest come first."""
+        yield from (face.e for _, face in self._faces)
+        yield from (face.U.data for _, face in self._faces if face.U is not None)
         x = self.scales.units * probe(self.model.size)
         moves = [layer.Z @ x for layer in self.model.layers]
-        rows = [
-            part
-            for k, face in self._faces
-            for part in (face.T @ moves[k], face.e, *([] if face.U is None else [face.U.data]))
-        ]
-        return [*rows, *(P @ moves[k] for k, P in self._curvatures.items()), *(J @ x for J in self._F[1])]
+        yield from (face.T @ moves[k] for k, face in self._faces)
+        yield from (P @ moves[k] for k, P in self._curvatures.items())
+        yield from (J @ x for J in self._F[1])
 
     def inherit(self, earlier: "Tangent") -> None:
         """Take over its factors, if the two systems are the same."""
@@ -186,11 +190,11 @@ class Tangent:
             first += face.e.size
         return whole, changes
 
-    def newton_step(self) -> tuple[Array, list[Array]]:
-        """dx, and each ds."""
-        gaps = [at.z - at.p for at in self.stands]
-        f, g = self.sides(np.where(counting(self.residual.size) < self.model.size, self.residual, 0.0), gaps)
-        excess = np.concatenate([np.empty(0), *(self._excess[a.columns] for a in self.model.layers if a.is_read)])
+    def newton_step(self, start: "Tangent") -> tuple[Array, list[Array]]:
+        """dx and each ds, from its own point or from a later one on the same faces."""
+        gaps = [at.z - at.p for at in start.stands]
+        f, g = self.sides(np.where(counting(start.residual.size) < self.model.size, start.residual, 0.0), gaps)
+        excess = np.concatenate([np.empty(0), *(start._excess[a.columns] for a in self.model.layers if a.is_read)])
         g[g.size - excess.size :] -= excess
-        dx, multipliers, _ = self.system.solve(f, g)
+        dx, multipliers, *_ = self.system.solve(f, g)
         return dx, self.response(dx, multipliers)[1]

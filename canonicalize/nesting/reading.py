@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...modeling.arithmetic import multiply
 from ...modeling.arrangement import positions
+from ...modeling.atoms.elementwise import entr, log
 from ...modeling.atoms.piecewise import unwrap_kink
 from ...modeling.atoms.spectral import OF_EIGENVALUES, symmetry
 from ...modeling.constraints import BOX, Constraint, Inequality
@@ -19,8 +21,9 @@ from ...modeling.tree import Evaluator
 from ...operators.arrays import Array, Indices
 from ...operators.errors import SolverError
 from ...operators.functions import Function, InfimalConvolution, Quadratic, Separable
-from ...operators.linear import LinearMap, Selection, Sum, compose, scaled
+from ...operators.linear import Diagonal, LinearMap, Selection, Sum, compose, scaled
 from ...operators.nested import Layer, Nested
+from ...operators.systems.singular import written_out
 from ..affine import Affine, concatenation, joined
 from ..batch import _SMALL_FORM
 from ..columns import LINKS, Layout
@@ -32,6 +35,8 @@ from .replay import Replay
 
 _LONG_RECURRENCE = 500
 """A shorter running sum is factored quickly as it is, and then all the multipliers are known without a solve."""
+_SHORT_MAP = 1e5
+"""A map with no more entries is written out once, and not for each face that a Newton step tries."""
 _OUTERMOST = np.inf
 
 
@@ -128,6 +133,9 @@ class _Nester(Linearizer):
                 [*self.replay.found, (atom.t, (z - f.dual_gradient(f.gradient(z))).reshape(atom.t.shape))]
             )
             return self._standing_in(atom, atom.lifted)
+        if atom.name == "rel_entr" and any(arg.constant and np.all(self.values(arg) > 0) for arg in atom.args):
+            # As one of a pair, an entry that is nearly zero could not be told from the corner where both vanish.
+            return self._standing_in(atom, -entr(atom.args[0]) - multiply(atom.args[0], log(atom.args[1])))
         if piece.family.build in OF_EIGENVALUES and piece.family.options[0]:
             self.require(symmetry(piece.argument))
             piece = piece._replace(family=piece.family._replace(options=(False, *piece.family.options[1:])))
@@ -251,7 +259,9 @@ class Reading:
             f = replace(f, lower=np.where(is_free, -np.inf, f.lower), upper=np.where(is_free, np.inf, f.upper))
             b = np.where(is_free, 0.0, b)
         columns = None if first.columns is None else self.layout.place(np.concatenate([e.columns for e in group]))
-        return Layer(f, first.piece.family.width, self.layout.map(affine, self.size), b, columns)
+        Z = self.layout.map(affine, self.size)
+        Z = written_out(Z) if Z.entries <= _SHORT_MAP and not isinstance(Z, Diagonal | Selection) else Z
+        return Layer(f, first.piece.family.width, Z, b, columns)
 
 
 def _stacked(parts: list[Affine]) -> Affine:

@@ -60,8 +60,12 @@ class Conditions(ABC):
         """Those of the value that is minimised, or of a game's."""
 
     @abstractmethod
-    def neighbours(self) -> "Sequence[Conditions]":
-        """The conditions on other faces that meet at the solution."""
+    def neighbours(self, gain: float = 1.0) -> "Sequence[Conditions]":
+        """The conditions on other faces that meet at the solution, which may be `gain` times the error away."""
+
+    def unpolished(self) -> "Conditions | None":
+        """Those at the solve's own point, where they are not the same."""
+        return None
 
 
 def conditions_of(statement: Statement, latest: Found) -> Conditions:
@@ -97,7 +101,7 @@ class _Planned(Conditions):
     def value_slopes(self) -> ByNode:
         return self.plan.pull(self.tangent.pull_value)
 
-    def neighbours(self) -> Sequence[Conditions]:
+    def neighbours(self, gain: float = 1.0) -> Sequence[Conditions]:
         return [_Planned(self.plan, other, self.columns) for other in self.tangent.neighbours()]
 
 
@@ -134,8 +138,16 @@ class _Nested(Conditions):
     def value_slopes(self) -> ByNode:
         return (self._at(self.start) if self.start.error <= _HAS_DUALS else self.perturbation).value_slopes()
 
-    def neighbours(self) -> Sequence[Conditions]:
-        found = [_Nested(self.reading, other, self.columns) for other in neighbours(self.tangent)]
+    def _kept_at(self, tangent: Tangent) -> "_Nested":
+        other = _Nested(self.reading, tangent, self.columns)
+        other.tangent = tangent
+        return other
+
+    def neighbours(self, gain: float = 1.0) -> Sequence[Conditions]:
+        found = [self._kept_at(other) for other in neighbours(self.tangent, gain)]
         for other in found:
-            other.tangent, other.perturbation = other.start, self.perturbation
+            other.perturbation = self.perturbation
         return found
+
+    def unpolished(self) -> Conditions:
+        return self._kept_at(self.start)

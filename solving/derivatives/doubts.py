@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...modeling.differentials import ByNode
-from ...operators.arrays import Mask
+from ...operators.arrays import Array, Mask
 from ...operators.vectors import norm, probe
 from .conditions import Conditions
 
 _AGREED = 1e-4
 """Two faces whose derivatives differ by a smaller share are one smooth piece, as far as users can tell."""
+_NEAR, _ACCURATE = 1e-6, 1e-5
+"""A point with a smaller error than the first is tried as it is. It serves if it is this near to the solution."""
 
 
 class Doubts(NamedTuple):
@@ -20,10 +22,25 @@ class Doubts(NamedTuple):
     is_kinked: bool
 
 
-def doubts(conditions: Conditions, deltas: ByNode) -> Doubts:
-    """A force on a variable that is not unique has no answer, nor has a change that the constraints cannot follow."""
+def _force(conditions: Conditions) -> Array:
     columns, force = conditions.columns, np.zeros(conditions.forces.size)
     force[columns] = conditions.forces[columns] * probe(columns.size)
+    return force
+
+
+def is_beyond_doubt(conditions: Conditions, deltas: ByNode) -> bool:
+    """Whether the system is so far from singular, and the point from an edge, that a Newton step would tell nothing."""
+    if not conditions.error <= _NEAR:
+        return False
+    f, g = conditions.sides(deltas)
+    found = conditions.system.solve(f + _force(conditions), g)
+    gain = max(found.gain, 1.0)
+    return found.is_exact and gain * conditions.error <= _ACCURATE and not conditions.neighbours(gain)
+
+
+def doubts(conditions: Conditions, deltas: ByNode) -> Doubts:
+    """A force on a variable that is not unique has no answer, nor has a change that the constraints cannot follow."""
+    columns, force = conditions.columns, _force(conditions)
     loose, is_kinked, moves = np.zeros(columns.size, dtype=bool), False, []
     for face in (faces := [conditions, *conditions.neighbours()]):
         f, g = face.sides(deltas)

@@ -1,6 +1,7 @@
 """The derivatives of one solution, in the user's terms."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from ...modeling.objectives import VariationalInequality
 from ...operators.arrays import Array, Mask
 from ...operators.errors import DerivativeWarning, ParameterError, SolverError
 from ...operators.vectors import probe
+from ...runtime.blas import single_threaded
 from ...runtime.caching import cached_property
 from ..stages.in_memory import InMemory
 from ..stages.run import Run
 from ..stages.settings import Settings
 from .conditions import Conditions, conditions_of
-from .doubts import Doubts, doubts
+from .doubts import Doubts, doubts, is_beyond_doubt
 from .leaves import shown, taken
 
 _UNSURE = 1e-6
@@ -34,6 +36,12 @@ def _node(leaf: Named) -> Named:
 
 def _owner(node: Kind) -> Kind:
     return node if node.owner is None else node.owner
+
+
+@contextmanager
+def _working() -> Iterator[None]:
+    with np.errstate(all="ignore"), single_threaded():
+        yield
 
 
 class Derivatives:
@@ -64,8 +72,16 @@ class Derivatives:
         return conditions_of(self._statement, self._solver.latest)
 
     @cached_property
+    def _plain(self) -> Conditions | None:
+        """The conditions at the solve's own point, if they serve as they are."""
+        found = self._first.unpolished()
+        return found if found is not None and is_beyond_doubt(found, self._some_deltas) else None
+
+    @cached_property
     def _conditions(self) -> Conditions:
         """Newton steps can lose their way among the faces, where the methods cannot."""
+        if self._plain is not None:
+            return self._plain
         found, settings = [self._first], self._run.settings
         if self._first.error > _UNSURE and (tol := max(_SHARPER * settings.tol, _SHARPEST)) < settings.tol:
             steps = _LEAST_STEPS + _MORE_STEPS * self._run.result.iterations
@@ -85,15 +101,21 @@ class Derivatives:
         return {_owner(p): shown(p, np.asarray(slope)) for p, slope in own}
 
     @cached_property
-    def _doubts(self) -> Doubts:
+    def _some_deltas(self) -> ByNode:
         deltas = {}
         for k, (p, data) in enumerate(zip(self._statement.parameters, self._data, strict=True)):
             size = abs(data).max() if p.size else 1.0
             delta = (size if 0 < size < np.inf else 1.0) * probe(p.size, k + 1).reshape(p.shape)
             deltas[id(p)] = delta + delta.mT if p.symmetric else delta
-        return doubts(self._conditions, deltas)
+        return deltas
+
+    @cached_property
+    def _doubts(self) -> Doubts:
+        return doubts(self._conditions, self._some_deltas)
 
     def _warn(self) -> None:
+        if self._plain is not None:
+            return None
         if (error := self._conditions.error) > _UNSURE:
             fault = (
                 f"The optimality conditions hold only to {error:.0e}, so it is not clear which constraints are active"
@@ -111,7 +133,7 @@ class Derivatives:
     def forward(self, deltas: Mapping[Parameter, Any]) -> dict[Variable, Any]:
         """The change of each variable."""
         given = {id(_node(p)): taken(p, delta, "delta") for p, delta in deltas.items()}
-        with np.errstate(all="ignore"):
+        with _working():
             self._warn()
             conditions = self._conditions
             dx = conditions.system.solve(*conditions.sides(given)).x
@@ -121,11 +143,11 @@ class Derivatives:
         """The gradient in each parameter. A variable that is left out counts with zeros."""
         given = {id(_node(v)): taken(v, gradient, "gradient").ravel() for v, gradient in gradients.items()}
         parts = [given[id(v)] if id(v) in given else np.zeros(v.size) for v in self._statement.variables]
-        with np.errstate(all="ignore"):
+        with _working():
             self._warn()
             conditions = self._conditions
             f = np.bincount(conditions.columns, np.concatenate([np.empty(0), *parts]), conditions.forces.size)
-            y, multipliers, _ = conditions.system.solve(
+            y, multipliers, *_ = conditions.system.solve(
                 f.astype(float), np.zeros(conditions.system.e.size), transposed=True
             )
             return self._by_parameter(conditions.pull(y, multipliers))
@@ -135,5 +157,5 @@ class Derivatives:
         objective = self._statement.objective
         if isinstance(objective, VariationalInequality):
             raise ValueError("A variational inequality has no optimal value. Use backward() for its solution.")
-        with np.errstate(all="ignore"):
+        with _working():
             return {p: objective.sense * slope for p, slope in self._by_parameter(self._first.value_slopes()).items()}

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from ...arrays import Array, Indices, Mask, Matrix, Numbers
-from ...linear import Diagonal, LinearMap, Selection, Sparse, compose
-from ...linear.written import csr
+from ...arrays import Array, Indices, Mask, Numbers
+from ...linear import Diagonal, LinearMap, Selection, compose
+from ...systems.singular import Compressed
 
 ROUNDING = 1e-12
 """Numbers that a prox has made equal differ by less than this share of its argument."""
@@ -23,7 +22,7 @@ class Face(NamedTuple):
     T: LinearMap
     e: Array
     entries: Indices
-    U: Matrix | None = None
+    U: Compressed | None = None
     P: LinearMap | None = None
 
     @classmethod
@@ -34,7 +33,7 @@ class Face(NamedTuple):
         if direction is None or not (moves := direction[kept] != 0).any():
             return face
         groups, own = np.unique(kept[moves] // width, return_inverse=True)
-        return face._replace(U=csr(direction[kept][moves], own, 1 * moves, groups.size))
+        return face._replace(U=Compressed(direction[kept][moves], own, 1 * moves, groups.size))
 
     @classmethod
     def of_hessian(cls, P: LinearMap) -> "Face":
@@ -45,22 +44,23 @@ class Face(NamedTuple):
         """Rows of one length, given as two tables. Those whose e is not finite are left out."""
         e = np.broadcast_to(e, len(columns))
         columns, values = columns[kept := e < np.inf], values[kept]
-        T = csr(values.ravel(), columns.ravel(), np.full(len(columns), columns.shape[1]), size)
-        return cls(Sparse(T), e[kept], columns[:, 0])
+        T = Compressed(values.ravel(), columns.ravel(), np.full(len(columns), columns.shape[1]), size)
+        return cls(T, e[kept], columns[:, 0])
 
     @classmethod
     def joined(cls, *faces: "Face") -> "Face":
         """The rows of all. Only the last may have a U."""
-        T, U = sp.vstack([face.T.matrix() for face in faces], format="csr"), faces[-1].U
+        T, U = Compressed.stacked([Compressed.of(face.T) for face in faces]), faces[-1].U
         if U is not None:
-            U = sp.vstack([sp.csr_array((T.shape[0] - U.shape[0], U.shape[1])), U], format="csr")
-        return cls(Sparse(T), np.concatenate([f.e for f in faces]), np.concatenate([f.entries for f in faces]), U)
+            U = Compressed.stacked([Compressed.zeros(T.shape[0] - U.shape[0], U.shape[1]), U])
+        return cls(T, np.concatenate([f.e for f in faces]), np.concatenate([f.entries for f in faces]), U)
 
     def only(self, entries: Mask) -> "Face":
         """The rows that belong to these entries."""
         rows = np.flatnonzero(entries[self.entries])
-        U = None if self.U is None else self.U[rows]
-        U = None if U is None else U[:, np.unique(U.indices)]
+        if (U := self.U) is not None:
+            groups, own = np.unique((U := U.taken(rows)).columns, return_inverse=True)
+            U = U.moved(own, groups.size)
         return Face(compose(Selection(rows, self.e.size), self.T), self.e[rows], self.entries[rows], U, self.P)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...arrays import Array, Indices, Matrix
-from ...linear import LinearMap, Selection, compose
+from ...linear import LinearMap, compose
+from ...systems.singular import Compressed
 from ..base import Function
 from ..spectral import Eigenvalues, MatrixFunction
 from .face import ROUNDING, Face
@@ -54,8 +55,8 @@ class _Spectra:
         p, s, self.face = settle(f.inner, v.ravel(), np.repeat(steps[:: f.width], f.order))
         self.v, self.p, self.s, self.steps = v, p.reshape(v.shape), s.reshape(v.shape), steps[:: f.width, None]
         self.near = ROUNDING * np.abs(v).max(axis=1, keepdims=True)
-        own, rows = np.full(v.size, np.inf), sp.coo_array(self.face.T.matrix())
-        own[rows.col] = self.face.e[rows.row]
+        own, rows = np.full(v.size, np.inf), Compressed.of(self.face.T)
+        own[rows.columns] = self.face.e[rows.rows]
         self.own = own.reshape(v.shape)
 
     def quotients(self, i: Indices, j: Indices, sign: float) -> Array:
@@ -86,7 +87,8 @@ def settled_matrices(f: MatrixFunction, v: Array, steps: Array, settle: Settle) 
         (e if f.rows > f.columns else e.mT)[:, order:] = alone
         faces.append(Face.of_entries(e.ravel()))
     diagonal, inner = places[:, k, k].ravel(), spectra.face
-    on_diagonal = inner._replace(T=compose(inner.T, Selection(diagonal, v.size)), entries=diagonal[inner.entries])
+    T = Compressed.of(inner.T)
+    on_diagonal = inner._replace(T=T.moved(diagonal[T.columns], v.size), entries=diagonal[inner.entries])
     face = Face.joined(*faces, on_diagonal)
     p, s = ((U[..., :order] * part[:, None]) @ V[..., :order].mT for part in (spectra.p, spectra.s))
     return (p + (X - X.mT) / 2 if is_symmetric else p).ravel(), s.ravel(), face._replace(T=compose(face.T, Turn(U, V)))

@@ -6,14 +6,15 @@ tends to the orthogonal projection onto it. That gives the shortest least-square
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from ...arrays import Array, Matrix
+from ....runtime.blas import threaded
+from ...arrays import Array, Mask, Matrix
 from ...linear import LinearMap, as_map, dense, is_mostly_full
 from ...linear.written import Written
 from ...vectors import norm, probe
@@ -29,11 +30,20 @@ _EXACT, _SOLVED = 1e-13, 1e-8
 """The residual that is aimed at, and the one that shows a system to be solved."""
 _IN_RANGE = 1e-6
 """A right side with a smaller share in the null space has only the errors of its data there."""
-_REFINEMENTS, _PROJECTIONS = 8, 3
+_REFINEMENTS, _PROJECTIONS, _PASSES = 8, 3, 12
+"""A projection gains three digits. The passes tell an eigenvalue of a few times the null one from zero."""
+_SETTLED = 1e-3
+"""A refinement whose last step is a larger share of the solution has met an eigenvalue that is all but zero."""
+_KEPT = 0.99
+"""A vector that keeps this share of its length in a pass lies in the null space already."""
 _SMALL = 200
 """Up to this order, a dense factorization takes less than the analysis of a sparse one."""
 _SOFT = 1e-2
 """A row with this much give is a safe pivot."""
+_FOLDED = 0.3, _SOFT
+"""Folding a row with less give spreads the eigenvalues. So does keeping more rows than there are unknowns."""
+_HEAVY = 1e8
+"""A factorization with more work gains from the threads of BLAS."""
 _KRYLOV_STEPS, _KRYLOV_AIM = 5000, 1e-11
 """The aim is relative to the solution's length, so it leaves room for a condition number of thousands."""
 
@@ -65,7 +75,7 @@ class Regular(Inverse):
     @classmethod
     def of(cls, P: Matrix | None, R: Written, e: Array, symmetric: bool) -> "Regular | None":
         if sum(R.shape) > _SMALL and (plan := cheapest_plan(Saddle(R, P, symmetric=symmetric), Use(1, 15))):
-            with suppress(np.linalg.LinAlgError):
+            with suppress(np.linalg.LinAlgError), threaded() if plan.factor > _HEAVY else nullcontext():
                 return cls(P, R, e, plan.build())
         return None
 
@@ -123,18 +133,26 @@ class Pivoted(LeastSquares):
         super().__init__(None if P is None else as_map(P), R, e)
         self.signs, order = np.repeat([1.0, -1.0], [self.n, e.size]), sum(R.shape)
         self.invert = _shifted_inverse(P, R, e + _NULL)
-        self._null = probe(order)
-        for _ in range(_PROJECTIONS):
-            self._null = _NULL * self.invert(self._null)
+        self._null = self._in_null(probe(order), _PASSES, _SOLVED)
         self._is_singular = norm(self._null) > _SOLVED
 
-    def _in_range(self, v: Array) -> Array:
+    def _in_null(self, v: Array, passes: int, negligible: float = 0.0) -> Array:
+        """Each pass leaves the share δ / (δ + λ) of the part with the eigenvalue λ."""
+        for done in range(passes):
+            last, v = norm(v), _NULL * self.invert(v)
+            if norm(v) <= negligible or (done and not norm(v) < _KEPT * last):
+                break
+        return v
+
+    def _in_range(self, v: Array, passes: int = 1) -> Array:
         for _ in range(_PROJECTIONS if self._is_singular else 0):
-            v = v - _NULL * self.invert(v)
+            v = v - (null := self._in_null(v, passes))
+            if norm(null) <= _NULL * norm(v):
+                break
         return v
 
     def solve(self, right: Array) -> tuple[Array, bool]:
-        reached = self._in_range(self.signs * right)
+        reached = self._in_range(self.signs * right, _PASSES)  # no refinement gives back what this loses
         found, residual, last = np.zeros(right.size), reached, np.inf
         for _ in range(_REFINEMENTS):
             if not norm(step := self._in_range(self.invert(residual))) < last / 2:
@@ -143,21 +161,27 @@ class Pivoted(LeastSquares):
             if last <= _SOLVED * norm(found):
                 break
             residual = self._in_range(reached - self.signs * self.product(found))
-        return found, norm(reached - self.signs * right) <= _IN_RANGE * norm(right)
+        is_settled = last <= _SETTLED * norm(found)
+        return found, is_settled and norm(reached - self.signs * right) <= _IN_RANGE * norm(right)
 
     def null(self) -> Array:
         return self._null[: self.n]
 
 
 class Krylov(LeastSquares):
-    """By products alone. Rows with some give are folded into P, and both methods keep to the matrix's range."""
+    """By products alone. Rows with enough give are folded into P, and both methods keep to the matrix's range.
 
-    def __init__(self, P: LinearMap | None, R: LinearMap, e: Array, symmetric: bool) -> None:
+    The unknowns that are to be `even` get one scale, since the length that is least depends on it.
+    """
+
+    def __init__(self, P: LinearMap | None, R: LinearMap, e: Array, symmetric: bool, even: Mask) -> None:
         super().__init__(P, R, e)
-        self.symmetric, self.hard = symmetric, np.flatnonzero(e < _PROXIMAL)
-        self.w = np.where(e < _PROXIMAL, 0.0, 1 / np.maximum(e, _PROXIMAL))
+        least = next((give for give in _FOLDED if np.count_nonzero(e < give) <= self.n), _PROXIMAL)
+        self.symmetric, self.hard = symmetric, np.flatnonzero(e < least)
+        self.w = np.where(e < least, 0.0, 1 / np.maximum(e, least))
         self.d = 1 / np.sqrt(np.maximum(R.squares_adjoint(self.w), 1.0))
-        self.rows = 1 / np.sqrt(np.maximum(R.squares(self.d**2)[self.hard], _PROXIMAL))
+        self.d[even] = self.d[even].min(initial=1.0)
+        self.rows = 1 / np.sqrt(np.maximum((R.squares(self.d**2) + e)[self.hard], _PROXIMAL))
 
     def _folded(self, both: Array, P: LinearMap | None) -> Array:
         x, held = self.d * both[: self.n], self.rows * both[self.n :]

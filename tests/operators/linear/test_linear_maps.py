@@ -13,6 +13,7 @@ from resolvent.operators.linear.restriction import columns_of
 from resolvent.operators.linear.symmetric import Symmetric
 from resolvent.operators.linear.written import Written
 from resolvent.operators.subspace import ProjectedSubspace
+from resolvent.operators.systems.singular import Compressed
 
 rng = np.random.default_rng(0)
 A, B, C = rng.normal(size=(5, 7)), rng.normal(size=(7, 4)), rng.normal(size=(5, 7))
@@ -120,6 +121,7 @@ EXACT = {
     "kernel longer than the signal": convolution((7,), (3,), "same"),
 }
 CASES = EXACT | {
+    "compressed": (Compressed.of(L.Sparse(S)), S.toarray()),
     "complex matrix": stacked(A + 1j * C, 1, True),
     "complex stack from the right": stacked(np.array([A + 1j * C, C]), 2, False),
     "complex operator": (L.complex_operator(aslinearoperator(A + 1j * C)), on_pairs(lambda z: (A + 1j * C) @ z, (7,))),

@@ -125,3 +125,23 @@ def test_an_operator_is_never_written_out(inequality):
     problem.backward()
     assert len(calls) < n / 10
     assert K.T @ b.gradient == pytest.approx(x.gradient, abs=1e-6)
+
+
+def test_a_wide_operator_gives_the_shortest_change():
+    n, weights = 600, np.linspace(1, 3, 600)
+    K = LinearOperator((n, 2 * n), lambda v: v[:n] + weights * v[n:], lambda y: np.r_[y, weights * y])
+    x, b = rv.Variable(2 * n, name="x"), rv.Parameter(n, value=np.cos(np.arange(n)))
+    problem, b.delta = rv.Problem(rv.Minimize(rv.sum_squares(K @ x - b))), np.ones(n)
+    problem.solve(requires_grad=True)
+    with pytest.warns(rv.DerivativeWarning, match="not unique in x"):
+        problem.derivative()
+    assert x.delta == pytest.approx(K.T @ (1 / (1 + weights**2)), abs=1e-6)
+
+
+def test_a_flat_direction_along_a_curved_face_is_found_from_a_near_point():
+    x, ends = rv.Variable(2, name="x"), rv.Parameter((2, 2), value=np.array([[0.3, -1.0], [2.0, 0.7]]))
+    problem = rv.Problem(rv.Minimize(rv.norm(x - ends[0]) + rv.norm(x - ends[1])))
+    for tol in (1e-6, 1e-8, 1e-10):
+        problem.solve(requires_grad=True, warm_start=False, tol=tol)
+        with pytest.warns(rv.DerivativeWarning, match="not unique in x"):
+            problem.backward()
