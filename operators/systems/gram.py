@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from ...runtime.clock import checkpoint
 from ...runtime.jit import bare_kernel
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Matrix
 from ..linear import LinearMap, dense
 from ..linear.restriction import columns_of
 from ..linear.symmetric import Symmetric
@@ -49,6 +49,19 @@ class Principal(Hessian):
 
     def image(self, d: Array) -> Array:
         return np.bincount(self.columns, d, self.size)
+
+
+class SparseGram(Hessian):
+    """Kᵀ diag(weights) K on some columns, from Kᵀ in CSR form."""
+
+    def __init__(self, transposed: Matrix, weights: Array, columns: Indices) -> None:
+        self.columns, self._read = columns, transposed[columns]
+        weighted = self._read.copy()
+        weighted.data *= weights[weighted.indices]
+        self.matrix = (weighted @ self._read.T).toarray()
+
+    def image(self, d: Array) -> Array:
+        return self._read.T @ d
 
 
 class Gram(Hessian):

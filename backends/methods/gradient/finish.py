@@ -8,16 +8,19 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 
-from ....operators.arrays import Array, Indices
+from ....operators.arrays import Array, Indices, Matrix
 from ....operators.functions import Blocks, Quadratic, Separable
 from ....operators.functions.calculus import unmoved
 from ....operators.inclusion import Candidate
 from ....operators.linear import Diagonal, LinearMap, is_mostly_full
 from ....operators.linear.symmetric import Symmetric
-from ....operators.systems.gram import Gram, Hessian, Principal
-from ....operators.systems.prices import BLOCKED, CALL
-from ....operators.vectors import dot, is_uniform
+from ....operators.linear.written import written_bytes
+from ....operators.systems.gram import Gram, Hessian, Principal, SparseGram
+from ....operators.systems.prices import BLOCKED, CALL, INDEXED
+from ....operators.vectors import dot, is_uniform, norm
+from ....runtime.caching import cached_property
 from ....runtime.clock import OutOfTime
 from ....runtime.memory import memory_budget
 from ...control.backend import Interim, Offer, Ripe, Start
@@ -34,6 +37,10 @@ _USUAL_STEPS, _USUAL_FACES = 6, 4
 """For the price: Newton steps if the loss is not quadratic, and factors in all if it is."""
 _AHEAD = 4.0
 """The finish starts when its price is this many times what the gradient steps have cost."""
+_SPARSE_SETUP, _WRITING = 500 * CALL, 100
+"""Sparse columns take the first in calls of SciPy, and the second for each entry of the whole map."""
+_NEARLY_THERE = 3.0
+"""If the latter half of the steps moved x by less than this times the tolerance's root, they will soon end anyway."""
 _GROWING = 50
 """A support that is grown from nothing is left to the gradient steps once its price is that of so many of them."""
 _MOST_STEPS, _MOST_HALVINGS, _MOST_TESTS = 60, 30, 4
@@ -60,12 +67,20 @@ def _form(K: LinearMap, h: Blocks) -> Quadratic | None:
     return f if is_of_x and isinstance(f, Quadratic) and isinstance(f.map, Symmetric) else None
 
 
+def _is_dense(K: LinearMap) -> bool:
+    return is_mostly_full(K.entries, K.shape) and K.entries <= K.cost
+
+
 def work(K: LinearMap, h: Blocks, free: int) -> float:
     """That of a usual finish in which so many entries are free."""
     if free > _most_columns(K):
         return np.inf
     k = min((1 + _NEAR_SHARE) * free, K.shape[1])
-    step = 60 * CALL + 2 * K.cost + K.shape[0] * k * (10 + (0 if _form(K, h) else BLOCKED * k / 2))
+    if _form(K, h) or _is_dense(K):
+        gram = K.shape[0] * k * (10 + (0 if _form(K, h) else BLOCKED * k / 2))
+    else:
+        gram = _SPARSE_SETUP + _WRITING * K.entries + 3 * INDEXED * (K.entries * k / K.shape[1]) ** 2 / K.shape[0]
+    step = 60 * CALL + 2 * K.cost + gram
     return (1 if h.is_quadratic else _USUAL_STEPS) * (step + _USUAL_FACES * k * k * (30 + BLOCKED * k / 6))
 
 
@@ -77,7 +92,8 @@ class Finish:
 
     def __init__(self, K: LinearMap, h: Blocks, B: Blocks, start: Start) -> None:
         self.K, self.h, self.start, self.table = K, h, start, table_of(entries := without_total(B))
-        self.form, self.can_grow = _form(K, h), h.is_quadratic and is_worth_restricting(K) and is_sparse(B)
+        self.form = _form(K, h)
+        self.can_grow = h.is_quadratic and _is_dense(K) and is_worth_restricting(K) and is_sparse(B)
         self.most = _most_columns(K)
         self.usual = np.where((usual := h.curvature()) > 0, usual, usual.max())
         self.lengths = np.sqrt(self.usual if self.form else K.squares_adjoint(np.ones(h.size))) + 1e-300
@@ -85,9 +101,10 @@ class Finish:
 
     @staticmethod
     def takes(K: LinearMap, h: Blocks, B: Blocks) -> bool:
-        is_dense = is_mostly_full(K.entries, K.shape) and K.entries <= K.cost
+        is_thin = not is_mostly_full(K.entries, K.shape) and written_bytes(K) <= memory_budget()
         is_separable = all(isinstance(block.operator, Separable) for block in h)
-        has_hessian = (is_dense and is_separable) or _form(K, h) is not None
+        has_columns = _is_dense(K) or (is_thin and h.is_quadratic and is_sparse(B))
+        has_hessian = (is_separable and has_columns) or _form(K, h) is not None
         return has_hessian and has_table(without_total(B)) and bool(h.curvature().any())
 
     def after(self, offers: Iterator[Offer], x: Array, each: float) -> Iterator[Offer]:
@@ -95,7 +112,7 @@ class Finish:
 
         It goes first if it has finished the previous solve, or if it can grow a sparse support on one Gram matrix.
         """
-        steps, due = 0, _FIRST_TRIAL
+        steps, due, waits = 0, _FIRST_TRIAL, False
         if self.start.memory.pop("finished", False):
             due = 0
             yield from self._tried(x, np.inf)
@@ -104,9 +121,15 @@ class Finish:
         for offer in offers:
             yield offer
             if (steps := steps + 1) == due:
-                x, due = (offer() if callable(offer) else offer).x.copy(), 2 * due
-                if self._work_at(x) <= _AHEAD * steps * each and not (yield from self._tried(x, np.inf)):
+                before, x, due = x, (offer() if callable(offer) else offer).x.copy(), 2 * due
+                waits = not waits and norm(x - before) <= _NEARLY_THERE * self.start.tol**0.5 * norm(x)
+                is_cheap = not waits and self._work_at(x) <= _AHEAD * steps * each
+                if is_cheap and not (yield from self._tried(x, np.inf)):
                     due = 0
+
+    @cached_property
+    def _transposed(self) -> Matrix:
+        return sp.csr_array(self.K.matrix().T)
 
     def _work_at(self, x: Array) -> float:
         return work(self.K, self.h, int(np.count_nonzero(balance(self.table, x, np.zeros(x.size))[1] == -np.inf)))
@@ -179,6 +202,8 @@ class Finish:
         if self.form:
             assert isinstance(self.form.map, Symmetric)
             return Principal(self.form.map, self.form.weight, wanted)
+        if not _is_dense(self.K):
+            return SparseGram(self._transposed, weights, wanted)
         key, gram = self.start.memory.get("gram", (None, None))
         if key == self.K.fingerprint and np.array_equal(gram.weights, weights):
             is_new = np.ones(room.size, dtype=bool)

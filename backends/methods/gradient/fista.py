@@ -56,7 +56,8 @@ def inside_domain(K: LinearMap, g: Slope, B: Blocks, x: Array, t: float) -> Arra
 class FISTA(Backend):
     """The accelerated proximal gradient method, for f + g, with backtracking, restarts and working sets.
 
-    Where both terms act entry by entry and the matrix is dense, it ends with Newton steps on the active set.
+    It ends with Newton steps on the active set where g acts entry by entry, apart from a limit on one total, and f is
+    a dense regression, a sparse least-squares fit or a dense quadratic form.
     g may also be a function of an orthogonal transform of x.
 
     Args:

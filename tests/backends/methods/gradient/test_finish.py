@@ -79,6 +79,18 @@ def test_a_support_is_grown_among_nearly_equal_columns():
     assert problem.result.method == "fista" and problem.result.iterations < 40
 
 
+def test_a_deconvolution_is_finished_on_sparse_columns():
+    def model(m, rng):
+        kernel, x = np.exp(-(np.linspace(-3, 3, 21) ** 2)), m.Variable(400)
+        seen = np.convolve(kernel, rng.normal(size=400) * (rng.random(400) < 0.03)) + 0.05 * rng.normal(size=420)
+        return m.Minimize(m.sum_squares(m.convolve(kernel, x) - seen) + 0.3 * m.norm1(x)), []
+
+    ours, theirs = twins(model)
+    reference(theirs)
+    assert ours.solve(method="fista") == pytest.approx(theirs.value, rel=1e-6)
+    assert ours.status == "optimal" and ours.result.evaluations["factorizations"] and ours.result.iterations < 100
+
+
 def test_a_path_takes_a_step_or_two_at_each_point_and_equals_fresh_solves():
     (A, b), weight = correlated(np.random.default_rng(0), 150, 400), rv.Parameter(nonneg=True)
 
