@@ -40,7 +40,8 @@ class Symmetric(LinearMap):
         out[:] = last[1]
         return out
 
-    adjoint = apply
+    def adjoint(self, y: Array, out: Array) -> Array:
+        return self.apply(y, out)
 
     def squares(self, w: Array) -> Array:
         return self._in_units(self._dense.squares(self._in_units(w, 2)), 2)

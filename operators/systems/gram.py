@@ -48,7 +48,9 @@ class Principal(Hessian):
         self.matrix *= weight
 
     def image(self, d: Array) -> Array:
-        return np.bincount(self.columns, d, self.size)
+        move = np.zeros(self.size)
+        move[self.columns] = d
+        return move
 
 
 class SparseGram(Hessian):

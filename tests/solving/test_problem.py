@@ -95,7 +95,7 @@ def denoising(m, rng):
     [
         (sparse_fit, "auto", "fista"),
         (grouped_fit, "auto", "fista"),
-        (hinge, "auto", "interior_point"),
+        (hinge, "auto", "dual_coordinate"),
         (hinge, "semismooth_newton", "semismooth_newton"),
         (median_fit, "semismooth_newton", "semismooth_newton"),
         (denoising, "dual_fista", "dual_fista"),

@@ -96,7 +96,6 @@ class Finish:
         self.can_grow = h.is_quadratic and _is_dense(K) and is_worth_restricting(K) and is_sparse(B)
         self.most = _most_columns(K)
         self.usual = np.where((usual := h.curvature()) > 0, usual, usual.max())
-        self.lengths = np.sqrt(self.usual if self.form else K.squares_adjoint(np.ones(h.size))) + 1e-300
         self.total = None if entries is B else Total(B, K.squares_adjoint(self.usual) + 1e-300)
 
     @staticmethod
@@ -126,6 +125,10 @@ class Finish:
                 is_cheap = not waits and self._work_at(x) <= _AHEAD * steps * each
                 if is_cheap and not (yield from self._tried(x, np.inf)):
                     due = 0
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return np.sqrt(self.usual if self.form else self.K.squares_adjoint(np.ones(self.h.size))) + 1e-300
 
     @cached_property
     def _transposed(self) -> Matrix:
@@ -161,10 +164,10 @@ class Finish:
             if not tests and most_work < np.inf and most_work < self._work_at(x):
                 return True
             weights = self.usual if self.form else np.maximum(self._second(Kx), flattest * self.usual)
-            if tests == _MOST_TESTS or (gram := self._gram(weights, room / self.lengths)) is None:
+            if tests == _MOST_TESTS or (gram := self._gram(weights, room / self._lengths)) is None:
                 return not tests
             at = gram.columns
-            tie = Tie(tie.row[at], tie.level - tie.row @ x + tie.row[at] @ x[at])
+            tie = Tie(tie.row[at], tie.level - dot(tie.row, x) + dot(tie.row[at], x[at]))
             is_exact = minimise(gram, self.table[at], tie, to := x[at], force[at], counts)
             move = gram.image(to - x[at])
             foreseen = dot(weights * move, move)

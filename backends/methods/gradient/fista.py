@@ -1,6 +1,6 @@
 """FISTA, the accelerated proximal gradient method. Its step is in `momentum`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -11,7 +11,7 @@ from ....operators.arrays import Array
 from ....operators.fields import Gradient, summands
 from ....operators.form import Form
 from ....operators.functions import Block, Blocks
-from ....operators.inclusion import Inclusion
+from ....operators.inclusion import Candidate, Inclusion
 from ....operators.linear import Diagonal, LinearMap
 from ....operators.systems.prices import CALL
 from ...claims.units import stiffness
@@ -89,12 +89,14 @@ class FISTA(Backend):
         (K, g, h), B = factored(problem), problem.B
         if not (self.step or self.plain or problem.F) and B.strong > 0:
             return map(Ripe, self._steps(problem, K, g, _AT_ONCE / B.strong, start))
-        offers = self._steps(problem, K, g, t, start)
+        offers: Iterator[Offer] = self._steps(problem, K, g, t, start)
         if h is not None and not (problem.C or self.plain or self.step or self.ergodic) and Finish.takes(K, h, B):
             offers = Finish(K, h, B, start).after(offers, start.x, 15 * CALL + (problem.F.cost if problem.F else 0.0))
         return offers
 
-    def _steps(self, problem: Inclusion, K: LinearMap, g: Slope, t: float, start: Start) -> Iterator[Offer]:
+    def _steps(
+        self, problem: Inclusion, K: LinearMap, g: Slope, t: float, start: Start
+    ) -> Iterator[Callable[[], Candidate]]:
         B, fixed, composed = problem.B, self.plain or self.step is not None, Orthogonal(problem) if problem.C else None
         if composed:
             B = Blocks(B.size, [Block(slice(0, B.size), composed)])

@@ -9,6 +9,7 @@ from numpy import uint64 as u
 from ....operators.arrays import Array, Indices, Mask
 from ....operators.functions import Blocks, Separable
 from ....operators.systems.gram import Hessian, leave_out, solve
+from ....operators.vectors import dot
 from ....runtime.clock import checkpoint
 from ....runtime.jit import bare_kernel, kernel
 
@@ -71,7 +72,7 @@ def minimise(H: Hessian, table: Array, tie: Tie, x: Array, gradient: Array, coun
     Coordinate passes guess the face, and Newton steps walk to its lowest point. The passes see the tie as a square
     about the multiplier that the gradient includes. The steps meet it exactly, and correct that multiplier.
     """
-    gradient += tie.row * (tie.row @ x - tie.level)
+    gradient += tie.row * (dot(tie.row, x) - tie.level)
     row, is_full = tie.row if tie.row.any() else np.empty(0), True
     for _ in range(_MOST_FACES):
         checkpoint()
@@ -83,7 +84,7 @@ def minimise(H: Hessian, table: Array, tie: Tie, x: Array, gradient: Array, coun
             if (U := H.factor(free, table[free, Q], own := tie.row[free])) is None:
                 return False
             y, remainder = x[free], gradient[free] + slopes[free]
-            is_full, multiplier = _walk(U, table[free], own, tie.level - tie.row @ x, y, remainder)
+            is_full, multiplier = _walk(U, table[free], own, tie.level - dot(tie.row, x), y, remainder)
             _move_all(H.matrix, row, free, y, x, gradient)
             gradient += multiplier * tie.row
             if not is_full:

@@ -1,6 +1,6 @@
 """FISTA on a few columns at a time."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from ....operators.inclusion import Candidate
 from ....operators.linear import LinearMap
 from ....operators.linear.restriction import columns_of
 from ....operators.vectors import norm
-from ...control.backend import Interim, Offer, Start
+from ...control.backend import Interim, Start
 from .backtracking import Backtracking
 from .momentum import Momentum, Slope, State
 from .working_set import WorkingSet, is_sparse
@@ -34,7 +34,7 @@ def is_worth_restricting(K: LinearMap) -> bool:
 
 def on_working_sets(
     K: LinearMap, g: Slope, B: Blocks, x: Array, t: float, start: Start
-) -> Generator[Offer, None, Array]:
+) -> Generator[Callable[[], Candidate], None, Array]:
     """Iterate on the columns of each set in turn. Return the point reached if more than half of them are needed."""
     if not is_sparse(B):
         return x
