@@ -1,10 +1,13 @@
 """Why a solve ended without a claim, in the user's terms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...backends.control.drift import NEAR
 from ...backends.control.driver import Outcome
 from ...canonicalize.model import listing
+from ...operators.arrays import Array
 from ...operators.form import Form
 from ...operators.inclusion import Candidate
 from ...operators.vectors import largest
@@ -33,14 +36,30 @@ def runaway(source: Source, form: Form, outcome: Outcome, tol: float) -> str | N
     return since_first or _growth(source, form, recent, late, _LATELY)
 
 
-def _growth(source: Source, form: Form, early: Candidate, late: Candidate, factor: float) -> str | None:
-    before, after = source.unknowns(form, early), source.unknowns(form, late)
+def fading(runs: Sequence[tuple[Source, Form, Outcome]], tol: float) -> str | None:
+    """The same sentence, if new coordinates have only led far out to where the value is nearer zero."""
+    near = [run for run in runs if run[2].point is not None and max(run[2].residuals[:2]) <= tol]
+    if len(near) < 2 or near[-1] is not runs[-1]:
+        return None
+    if not abs(near[-1][2].objective) < _FADED * abs(near[0][2].objective):
+        return None
+    before, after = (source.unknowns(form, o.point) for source, form, o in (near[0], near[-1]) if o.point is not None)
+    return _grown(before, after, 1 / _FADED)
+
+
+def _grown(before: dict[str, Array], after: dict[str, Array], factor: float) -> str | None:
     moves = {name: largest(after[name] - before[name]) for name in after}
     grown = {name: move for name, move in moves.items() if largest(after[name]) > factor * largest(before[name])}
     if grown and max(grown.values()) >= max(largest(value) for value in before.values()) * (_LATELY - 1):
         names = [name for name, move in grown.items() if move >= _AMONG * max(grown.values())]
         size = max(largest(after[name]) for name in names)
         return f"There seems to be no solution: {listing(names)} kept growing, and reached {size:.1e}."
+    return None
+
+
+def _growth(source: Source, form: Form, early: Candidate, late: Candidate, factor: float) -> str | None:
+    if sign := _grown(source.unknowns(form, early), source.unknowns(form, late), factor):
+        return sign
     if largest(late.s) > _SINCE_FIRST * largest(early.s) > 0:
         problem = source.inclusion(form).flattened
         growth = np.abs(late.s - early.s)

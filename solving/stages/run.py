@@ -26,7 +26,7 @@ from ...runtime.memory import reuse_pages
 from ..reports.progress import Printer, Progress
 from ..reports.quiet import is_quiet
 from ..reports.result import CLAIMS, Result, advice, solved
-from .causes import runaway, shortfall
+from .causes import fading, runaway, shortfall
 from .settings import Settings
 from .source import Source
 
@@ -124,6 +124,8 @@ class Run:
             with self.clock.running(), single_threaded():
                 while (status := self._stages(source, backend, past, change)) == "reframed" and self._better:
                     (source, change), self._better = self._better, None
+                    if sign := fading([(a.source, a.form, a.outcome) for a in self.attempts], self.settings.tol):
+                        self._runaways.append(sign)
                     past = Past(proven=last if (last := self.attempts[-1].method).form.conic else None)
                     self.memory.clear()
         except OutOfTime:

@@ -1,5 +1,7 @@
 """Infeasible and unbounded models, and feasible ones that look like them."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -119,6 +121,17 @@ def test_an_infimum_at_infinity_is_not_unbounded(cost, method):
     t = rv.Variable()
     problem = rv.Problem(rv.Minimize(t), [cost(rv.Variable()) <= t])
     assert problem.solve(method=method, max_iters=10_000) == pytest.approx(0, abs=1e-2)
+
+
+@pytest.mark.parametrize("rate", [1.0, 1.002, 1.007])
+def test_a_cost_that_only_fades_ends_early_and_names_what_grows(rate):
+    t, x = rv.Variable(), rv.Variable(name="dose")
+    problem = rv.Problem(rv.Minimize(t), [rv.exp(-rate * x) <= t])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rv.ConvergenceWarning)
+        problem.solve(max_iters=5000)
+    assert problem.result.iterations < 5000
+    assert problem.status == "optimal" or "dose kept growing" in problem.result.message
 
 
 def test_equalities_that_leave_no_subspace_are_infeasible():
