@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
 from ..arrays import Array, Matrix
 from ..linear import as_map, dense
+from ..linear.compressed import rescaled
 from ..linear.symmetric import Symmetric
 from ..linear.written import csr
 from ..systems.least_squares import LeastSquares, Rows
@@ -80,8 +80,7 @@ class Quadratic(Function):
     def rescaled(self, d: Array) -> Function:
         if isinstance(self.map, Symmetric):
             return Quadratic(self.map.rescaled(d), self.weight)
-        D = sp.diags_array(d)
-        return Quadratic(sp.csr_array(D @ self.P @ D), self.weight)
+        return Quadratic(rescaled(d, sp.csr_array(self.P), d), self.weight)
 
     def conjugate(self, y: Array) -> float:
         return np.inf if y.any() else 0.0

@@ -8,8 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
-from ..arrays import Array, Indices, Matrix
+from ..arrays import Array, Indices, Matrix, Numbers
 from .base import LinearMap
+from .compressed import add_into, as_compressed, piled, product, relabelled, repeated, rescaled, summed
 from .matrices import SPARSE_COST, Dense, Sparse, dense, is_mostly_full
 from .simple import Diagonal, Selection
 
@@ -22,6 +23,8 @@ _EXPLICIT_BONUS = 2
 """A matrix may be this much slower to apply, since it gives its scales exactly and can be factored at once."""
 _BATCH_PASSES = 6
 """The work on each entry of a batch's input and output: they are transposed and copied."""
+_WELL_FILLED = 2
+"""A batch is written out to multiply a matrix that has an entry for every so many rows."""
 
 
 class Product(LinearMap):
@@ -60,10 +63,14 @@ class Product(LinearMap):
 
     def matrix(self) -> Matrix:
         for k, factor in enumerate(self.factors[:-1]):
-            if isinstance(factor, Batched):  # it may have far more entries than what it acts on
-                right = factor.times(compose(*self.factors[k + 1 :]).matrix())
-                return compose(*self.factors[:k]).matrix() @ right if k else right
-        return reduce(_times, self.factors[1:], self.factors[0].matrix())
+            rest = self.factors[k + 1 :]
+            if isinstance(factor, Batched) and not all(isinstance(other, Diagonal | Selection) for other in rest):
+                right = factor.times(compose(*rest).matrix())  # it may have far more entries than what it acts on
+                return _product(compose(*self.factors[:k]).matrix(), right) if k else right
+        first, *others = self.factors
+        if isinstance(first, Diagonal) and others:
+            return _rescaled(first.factors, compose(*others).matrix(), 1.0)
+        return reduce(_times, others, first.matrix())
 
 
 def product_entries(left_entries: float, right: LinearMap, rows: int) -> float:
@@ -73,19 +80,64 @@ def product_entries(left_entries: float, right: LinearMap, rows: int) -> float:
     return min(left_entries * right.entries / max(right.shape[0], 1), rows * right.shape[1])
 
 
+def _rescaled(rows: Numbers, matrix: Matrix, columns: Numbers) -> Matrix:
+    if not isinstance(matrix, np.ndarray):
+        return rescaled(rows, as_compressed(matrix), columns)
+    if not isinstance(rows, np.ndarray):
+        return matrix * (rows * columns)
+    result = matrix * rows[:, None]
+    if isinstance(columns, np.ndarray) or columns != 1:
+        result *= columns
+    return result
+
+
 def _times(left: Matrix, right: LinearMap) -> Matrix:
+    if isinstance(right, Diagonal):
+        return _rescaled(1.0, left, right.factors)
     if isinstance(left, np.ndarray):
-        if isinstance(right, Diagonal):
-            return left * right.factors
         if isinstance(right, Selection) and isinstance(right.key, slice):
             if right.shape[1] > 4 * right.shape[0]:
-                return sp.csr_array(left) @ right.matrix()
+                return relabelled(as_compressed(left), right.key, right.shape[1])
             padded = np.zeros((left.shape[0], right.shape[1]))
             padded[:, right.key] = left
             return padded
+    elif isinstance(right, Selection):
+        return relabelled(as_compressed(left), right.key, right.shape[1])
     elif isinstance(right, Dense) and not is_mostly_full(left.nnz * right.shape[1], (left.shape[0], right.shape[1])):
-        return left @ sp.csr_array(right.array)  # most rows of the product are empty
-    return left @ right.matrix()
+        return _product(left, as_compressed(right.array))  # most rows of the product are empty
+    return _product(left, right.matrix())
+
+
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    is_sparse = sp.issparse(left) and sp.issparse(right)
+    return product(as_compressed(left), as_compressed(right)) if is_sparse else left @ right
+
+
+def _full(A: LinearMap) -> Array:
+    """The dense matrix of a sum or a stack, whose parts are written straight into it."""
+    _write(out := np.empty(A.shape), A, adds=False)
+    return out
+
+
+def _write(out: Array, A: LinearMap, adds: bool) -> None:
+    if isinstance(A, Stack):
+        for part, rows in zip(A.parts, A.rows, strict=True):
+            _write(out[rows], part, adds)
+    elif isinstance(A, Sum):
+        for k, part in enumerate(A.parts):
+            _write(out, part, adds or k > 0)
+    else:
+        columns = slice(0, A.shape[1])
+        if isinstance(A, Product) and isinstance(last := A.factors[-1], Selection) and isinstance(last.key, slice):
+            A, columns = compose(*A.factors[:-1]), last.key
+        if not isinstance(matrix := A.matrix(), np.ndarray):
+            if not adds:
+                out.fill(0.0)
+            add_into(out, as_compressed(matrix), columns.start)
+        elif adds:
+            out[:, columns] += matrix
+        else:
+            out[:, : columns.start], out[:, columns], out[:, columns.stop :] = 0.0, matrix, 0.0
 
 
 class Sum(LinearMap):
@@ -123,7 +175,10 @@ class Sum(LinearMap):
         return reduce(np.add, (part.squares_adjoint(w) for part in self.parts))
 
     def matrix(self) -> Matrix:
-        return reduce(lambda a, b: a + b, _one_format(self.parts, self))
+        if is_mostly_full(self.entries, self.shape):
+            return _full(self)
+        matrices = [as_compressed(part.matrix()) for part in self.parts]
+        return summed(matrices) if len(matrices) > 2 else reduce(lambda a, b: a + b, matrices)
 
 
 class Stack(LinearMap):
@@ -163,13 +218,9 @@ class Stack(LinearMap):
         return reduce(np.add, (part.squares_adjoint(w[rows]) for part, rows in pairs))
 
     def matrix(self) -> Matrix:
-        matrices = _one_format(self.parts, self)
-        return np.vstack(matrices) if isinstance(matrices[0], np.ndarray) else sp.vstack(matrices, "csr")
-
-
-def _one_format(parts: Sequence[LinearMap], whole: LinearMap) -> list[Matrix]:
-    convert = dense if is_mostly_full(whole.entries, whole.shape) else sp.csr_array
-    return [convert(part.matrix()) for part in parts]
+        if is_mostly_full(self.entries, self.shape):
+            return _full(self)
+        return piled([as_compressed(part.matrix()) for part in self.parts])
 
 
 class Batched(LinearMap):
@@ -225,7 +276,7 @@ class Batched(LinearMap):
         return self._product((M * M).T, w, np.empty(self.shape[1]))
 
     def matrix(self) -> Matrix:
-        return self.times(Diagonal(self.shape[1]).matrix())
+        return repeated(as_compressed(self.inner.matrix()), self.count, self.from_left)
 
     def listed(self) -> tuple[Indices, Indices, Array]:
         """The rows, columns and values of its entries, for a dense inner map."""
@@ -238,9 +289,11 @@ class Batched(LinearMap):
 
     def times(self, right: Matrix) -> Matrix:
         """Its matrix times another, at a cost in proportion to the product's entries."""
+        if sp.issparse(right) and _WELL_FILLED * right.nnz >= right.shape[0]:
+            return _product(self.matrix(), right)
         (m, n), count, entries = self.inner.shape, self.count, sp.coo_array(right)
         line, batch = np.divmod(entries.row, count) if self.from_left else np.divmod(entries.row, n)[::-1]
-        images = sp.csr_array(self.inner.matrix().T)[line]
+        images = as_compressed(self.inner.matrix().T)[line]
         batch, columns, factors = (np.repeat(v, np.diff(images.indptr)) for v in (batch, entries.col, entries.data))
         rows = images.indices * np.int64(count) + batch if self.from_left else batch * np.int64(m) + images.indices
         return sp.csr_array((images.data * factors, (rows, columns)), (self.shape[0], right.shape[1]))
@@ -268,22 +321,24 @@ def _join(left: LinearMap, right: LinearMap) -> LinearMap | None:
         return left
     if isinstance(left, Diagonal) and isinstance(right, Diagonal):
         return Diagonal(left.shape[0], left.factors * right.factors)
-    if isinstance(left, Diagonal) or isinstance(right, Diagonal):
-        diagonal, other = (left, right) if isinstance(left, Diagonal) else (right, left)
-        assert isinstance(diagonal, Diagonal)
-        factors = np.broadcast_to(diagonal.factors, diagonal.shape[0])
-        if isinstance(other, Dense) and other.entries <= _FOLD_DENSE:
-            return Dense(other.array * (factors[:, None] if diagonal is left else factors))
-        if isinstance(other, Sparse) and other.entries <= _FOLD_SPARSE:
-            csr = other.csr
-            each = np.repeat(factors, np.diff(csr.indptr)) if diagonal is left else factors[csr.indices]
-            return Sparse(sp.csr_array((csr.data * each, csr.indices, csr.indptr), csr.shape))
-    return None
+    if isinstance(left, Diagonal):
+        return _folded(left.factors, right, 1.0)
+    return _folded(1.0, left, right.factors) if isinstance(right, Diagonal) else None
 
 
-def scaled(rows: Array | float, A: LinearMap, columns: Array | float) -> LinearMap:
+def _folded(rows: Numbers, A: LinearMap, columns: Numbers) -> LinearMap | None:
+    """A scaled copy, if A is a small enough matrix."""
+    if isinstance(A, Dense) and A.entries <= _FOLD_DENSE:
+        return Dense(_rescaled(rows, A.array, columns))
+    return Sparse(rescaled(rows, A.csr, columns)) if isinstance(A, Sparse) and A.entries <= _FOLD_SPARSE else None
+
+
+def scaled(rows: Numbers, A: LinearMap, columns: Numbers) -> LinearMap:
     """diag(rows) A diag(columns)."""
-    return compose(Diagonal(A.shape[0], rows), A, Diagonal(A.shape[1], columns))
+    left, right = Diagonal(A.shape[0], rows), Diagonal(A.shape[1], columns)
+    if left.is_identity and right.is_identity:
+        return A
+    return _folded(rows, A, columns) or compose(left, A, right)
 
 
 def stack(maps: Sequence[LinearMap], columns: int) -> LinearMap:
