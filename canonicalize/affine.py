@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..operators.arrays import Array, Indices, Matrix, Numbers
+from ..operators.functions.separable import nonzero
+from ..operators.linear.compressed import compressed
 from ..operators.vectors import counting
 from ..runtime.jit import usual
 from .entries import rows_at, tidied
+
+_LONG_RUN = 500
+"""NumPy repeats numbers slowly, so longer runs are filled one by one."""
 
 
 @lru_cache(maxsize=64)
@@ -49,6 +54,11 @@ class Affine:
         rows = None if np.all(counts == 1) else np.repeat(counting(counts.size), counts)
         return cls(counts.size, rows, columns[matrix.indices], matrix.data, offset)
 
+    @property
+    def has_ones(self) -> bool:
+        """Whether its values are those of `ones`, which need not be read."""
+        return self.vals.strides == (0,) and self.vals.size > 0 and self.vals[0] == 1
+
     def _with(self, cols: Indices, vals: Array, offset: Numbers) -> "Affine":
         return Affine(self.size, None if self.plain else self.rows, cols, vals, offset)
 
@@ -70,11 +80,10 @@ class Affine:
 
     def matrix(self, cols: Indices, width: int) -> Matrix:
         """The CSR matrix with its entries in these columns."""
-        starts, _, cols, vals = tidied(self.size, self.rows, cols, self.vals)
-        kind = np.int32 if max(width, vals.size) < 2**31 else np.int64
-        matrix = sp.csr_array((vals, cols.astype(kind), starts.astype(kind)), (self.size, width))
-        matrix.has_canonical_format = True
-        return matrix
+        starts, vals = self._starts, self.vals
+        if starts is None or cols is not self.cols:
+            starts, _, cols, vals = tidied(self.size, self.rows, cols, vals)
+        return compressed(vals, cols, starts, width, is_tidy=True)
 
     def compressed(self) -> tuple[Matrix, Indices]:
         """A CSR matrix without repeats or zeros, and the columns that it reads."""
@@ -83,7 +92,7 @@ class Affine:
 
     def coalesced(self) -> "Affine":
         """The same function with its entries sorted, and without repeats or zeros."""
-        return self if self.plain and self.vals.all() else self.by_rows()[1]
+        return self if self.plain and (self.has_ones or self.vals.all()) else self.by_rows()[1]
 
     def by_rows(self) -> tuple[Indices, "Affine"]:
         """Where each row starts in the coalesced function, and that function."""
@@ -107,7 +116,8 @@ class Affine:
         """The rows at these positions."""
         offset = self.offset[picked] if isinstance(self.offset, np.ndarray) else self.offset
         if self.plain:
-            return Affine(picked.size, None, self.cols[picked], self.vals[picked], offset)
+            vals = ones(picked.size) if self.has_ones else self.vals[picked]
+            return Affine(picked.size, None, self.cols[picked], vals, offset)
         starts, tidy = self.by_rows()
         starts, rows, cols, vals, plain = rows_at(starts, tidy.cols, tidy.vals, usual(picked, np.int64))
         other = Affine(picked.size, None if plain else rows, cols, vals, offset)
@@ -116,13 +126,16 @@ class Affine:
 
     def gathered(self, owners: Indices, size: int) -> "Affine":
         """Row k added into row owners[k]."""
-        offset = np.bincount(owners, self.offsets(), size).astype(float) if np.any(self.offset) else 0.0
-        return Affine(size, owners[self.rows], self.cols, self.vals, offset)
+        offset = np.bincount(owners, self.offsets(), size).astype(float) if nonzero(self.offset) else 0.0
+        return Affine(size, owners if self.plain else owners[self.rows], self.cols, self.vals, offset)
 
     def mapped(self, size: int, rows: Indices, columns: Indices, factors: Array) -> "Affine":
         """The entries of a small matrix, given by its own, times this function. It spares SciPy's overhead."""
         each = self.taken(columns)
-        return Affine(size, rows[each.rows], each.cols, each.vals * factors[each.rows]).coalesced()
+        offset = np.bincount(rows, factors * each.offset, size).astype(float) if nonzero(each.offset) else 0.0
+        if not each.plain:
+            rows, factors = rows[each.rows], factors[each.rows]
+        return Affine(size, rows, each.cols, factors if each.has_ones else each.vals * factors, offset).coalesced()
 
     def where(self, kept: Indices | slice, first: int = 0) -> "Affine":
         """Only some of the entries, without the offset, and with columns counted from `first`."""
@@ -160,18 +173,37 @@ def concatenation(parts: Sequence[Affine]) -> Affine:
     """The rows of each part after those of the one before."""
     if len(parts) == 1:
         return parts[0]
-    sizes = np.array([part.size for part in parts])
-    rows = None
+    sizes, rows = [part.size for part in parts], None
     if not all(part.plain for part in parts):
-        firsts = np.repeat(np.cumsum(sizes) - sizes, [part.rows.size for part in parts])
-        rows = np.concatenate([part.rows for part in parts]) + firsts
-    cols, vals = np.concatenate([p.cols for p in parts]), np.concatenate([p.vals for p in parts])
-    return Affine(int(sizes.sum()), rows, cols, vals, joined([part.offset for part in parts], sizes))
+        rows = np.concatenate([part.rows for part in parts])
+        add_runs(rows, list(accumulate(sizes[:-1], initial=0)), [part.rows.size for part in parts])
+    cols = np.concatenate([part.cols for part in parts])
+    vals = ones(cols.size) if all(p.has_ones for p in parts) else np.concatenate([p.vals for p in parts])
+    return Affine(sum(sizes), rows, cols, vals, merged([part.offset for part in parts], sizes))
 
 
-def joined(numbers: Sequence[Numbers], sizes: Indices) -> Array:
-    """Arrays of these sizes end to end, where a single number fills its array."""
+def add_runs(total: Array | Indices, numbers: Sequence[float], sizes: Sequence[int]) -> None:
+    """Add each number to a run of entries of that size."""
+    if total.size < _LONG_RUN * len(sizes):
+        total += np.repeat(numbers, sizes)
+        return
+    for number, size, end in zip(numbers, sizes, accumulate(sizes), strict=True):
+        if number:
+            total[end - size : end] += number
+
+
+def merged(numbers: Sequence[Numbers], sizes: Sequence[int]) -> Numbers:
+    """Arrays of these sizes end to end, where a single number fills its array; or the one number that all are."""
     if not any(isinstance(n, np.ndarray) for n in numbers):
-        return np.repeat(np.array(numbers, dtype=float), sizes)
-    pairs = zip(numbers, sizes.tolist(), strict=True)
+        if len(set(numbers)) == 1:
+            return float(numbers[0])
+        add_runs(total := np.zeros(sum(sizes)), numbers, sizes)  # type: ignore[arg-type]
+        return total
+    pairs = zip(numbers, sizes, strict=True)
     return np.concatenate([n if isinstance(n, np.ndarray) else np.full(size, n) for n, size in pairs])
+
+
+def joined(numbers: Sequence[Numbers], sizes: Sequence[int] | Indices) -> Array:
+    """The same, always as an array."""
+    found = merged(numbers, sizes := list(map(int, sizes)))
+    return found if isinstance(found, np.ndarray) else np.full(sum(sizes), found)

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,11 +11,10 @@ from ..operators.fields import Field, Gradient, total
 from ..operators.form import Form
 from ..operators.functions import Block, Blocks, InfimalConvolution, Moved, Separable
 from ..operators.inclusion import Candidate, Inclusion
-from ..operators.linear import Diagonal, LinearMap, stack
+from ..operators.linear import Diagonal, LinearMap
 from ..operators.subspace import Subspace
 from ..operators.vectors import as_slice
 from .classify import distinct, part
-from .columns import Layout
 from .couplings import coupling_fields
 from .merge import Merger
 from .model import Model, Point, Term, listing
@@ -59,8 +57,7 @@ class Plain(Assignment):
         self.inclusion.offset = self.model.constant + merger.constant + merger.pool.constant
 
     def _map(self, terms: list[Term]) -> LinearMap:
-        own = Layout(replace(self.layout.columns, size=self.layout.size))  # direct terms are placed already
-        return stack([(own if t.direct else self.layout).map(t.affine) for t in terms], self.layout.size)
+        return self.layout.stacked([(term.affine, term.direct) for term in terms])
 
     def _stacked(self, terms: list[Term]) -> Blocks:
         return Blocks.stacked((term.function, self.model.sources.label([term.slots])) for term in terms)

@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
+from ..modeling.constraints import BOX
 from ..modeling.nodes import Family
 from ..operators.functions import Quadratic
-from .affine import concatenation, joined
+from .affine import add_runs, concatenation, joined, merged
 from .columns import NODES
 from .finite import check_finite
 from .model import Draft, Model, Record, Term
 
 _SMALL_FORM = 100
 """A larger dense form is faster alone than as a block of a sparse one."""
+_LONG = 500
+"""Shorter records of single entries are sorted row by row later, which costs less than a term of their own."""
 
 
 def batch(draft: Draft) -> Model:
@@ -24,23 +28,23 @@ def batch(draft: Draft) -> Model:
 
 
 def _vectorised(records: Sequence[Record]) -> list[Term]:
-    """One term for all records of a family. Groups that may be direct stay apart from those that cannot."""
+    """One term for all records of a family. Those that may be direct stay apart from those that cannot."""
     batches: dict[tuple[Family, int, bool], list[Record]] = {}
     for record in records:
-        plain = False
         if record.family.width > 1:
             record = record._replace(affine=record.affine.coalesced())
-            plain = record.affine.plain and record.affine.cols.max() < NODES
+        affine, is_told = record.affine, record.family.width > 1 or record.affine.size >= _LONG
+        plain = is_told and affine.plain and affine.cols.max() < NODES
         batches.setdefault((record.family, record.side, bool(plain)), []).append(record)
     terms = []
     for (family, side, _), alike in batches.items():
-        rows = np.array([record.affine.size for record in alike])
-        groups = rows // family.width
-        weights = joined([record.weights for record in alike], groups)
-        parameters = (joined(column, groups) for column in zip(*(record.parameters for record in alike), strict=True))
+        rows = [record.affine.size for record in alike]
+        groups = [size // family.width for size in rows]
+        weights, join = joined([record.weights for record in alike], groups), merged if family is BOX else joined
+        parameters = (join(column, groups) for column in zip(*(record.parameters for record in alike), strict=True))
         function = family.build(weights, family.width, *parameters, *family.options)
-        firsts = np.array([record.slot for record in alike])
-        slots = np.arange(rows.sum()) + np.repeat(firsts - np.cumsum(rows) + rows, rows)
+        slots, places = np.arange(sum(rows)), accumulate(rows, initial=0)
+        add_runs(slots, [record.slot - place for record, place in zip(alike, places, strict=False)], rows)
         terms.append(Term(function, concatenation([record.affine for record in alike]).coalesced(), slots, side))
     return terms
 

@@ -9,6 +9,7 @@ from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.objectives import Objective
+from ..modeling.tree import Tree
 from ..operators.arrays import Array
 from ..operators.form import Form
 from ..operators.inclusion import Candidate
@@ -21,14 +22,24 @@ from .passes import Asked, Passes
 
 
 class Canonical:
-    """The user's variables are the first unknowns of every model, in the order of their ids."""
+    """The user's variables are the first unknowns of every model, in the order of their ids.
 
-    def __init__(self, objective: Objective, constraints: Sequence[Constraint], nodes: Sequence[Expression]) -> None:
+    Given the `tree` of the nodes, it rolls loops. Otherwise its columns and slots follow the terms as written.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        constraints: Sequence[Constraint],
+        nodes: Sequence[Expression],
+        tree: Tree | None = None,
+    ) -> None:
         self.objective = objective
-        self.variables = sorted((node for node in nodes if isinstance(node, Variable)), key=lambda v: v.id)
+        variables = tree.of_kind(Variable) if tree else [node for node in nodes if isinstance(node, Variable)]
+        self.variables = sorted(variables, key=lambda v: v.id)
         self.size = sum(variable.size for variable in self.variables)
         self.checkpoint: Callable[[], None] = lambda: None
-        self._passes = Passes(objective, constraints, self.variables, nodes)
+        self._passes = Passes(objective, constraints, self.variables, nodes, tree)
 
     def model(self, mode: Mode) -> Model:
         """The model alone. Making it checks the rules of a game."""
@@ -70,4 +81,11 @@ class Canonical:
 
     def duals(self, model: Model, point: Point) -> list[tuple[Constraint, Any]]:
         """The dual value of each constraint."""
-        return [reader.read(point.x if reader.is_multiplier else point.duals) for reader in model.readers]
+        found = []
+        for reader in model.readers:
+            constraint, dual = reader.read(point.x if reader.is_multiplier else point.duals)
+            if members := model.rolls.get(constraint):
+                found += [(c, c.dual_from(row)) for c, row in zip(members, dual.reshape(len(members), -1), strict=True)]
+            else:
+                found.append((constraint, dual))
+        return found

@@ -5,6 +5,8 @@ atoms, for the chain rule. From LINKS on they are results of linear maps that ar
 so that a function of a dense matrix or a convolution is still a short list of entries.
 """
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,6 +26,7 @@ from ..operators.linear import (
     cheapest,
     compose,
     is_mostly_full,
+    stack,
 )  # fmt: skip
 from ..operators.vectors import as_slice, is_uniform
 from .affine import Affine
@@ -76,6 +79,7 @@ class Layout:
             self._position = self._position if twins is None else self._position[twins]
         self._link_starts = np.array(columns.link_starts)
         self._maps: dict[tuple[int, int], tuple[Affine, LinearMap]] = {}
+        self._stacks: dict[tuple[int, ...], tuple[Sequence[tuple[Affine, bool]], LinearMap]] = {}
 
     def place(self, cols: Indices) -> Indices:
         """Where unknowns stand in x; values of nodes come after x."""
@@ -87,14 +91,15 @@ class Layout:
         return np.searchsorted(self._link_starts, cols, side="right") - 1
 
     def _links_of(self, affine: Affine) -> list[int]:
-        if not affine.cols.size or affine.cols.max() < LINKS:
+        cols, starts = affine.cols, self.columns.link_starts
+        if len(starts) == 1 or not cols.size or (last := cols.max()) < LINKS:
             return []
-        ends = self._owners(np.array([affine.cols.min(), affine.cols.max()]))
-        return (
-            [int(ends[0])]
-            if ends[0] == ends[1]
-            else np.unique(self._owners(affine.cols[affine.cols >= LINKS])).tolist()
-        )
+        if cols.min() >= starts[k := bisect_right(starts, last) - 1] or k == 0:
+            return [k]
+        if k < _FEW_LINKS:
+            above = [np.count_nonzero(cols >= start) for start in starts[: k + 1]]
+            return [j for j in range(k) if above[j] > above[j + 1]] + [k]
+        return np.unique(self._owners(cols[cols >= LINKS])).tolist()
 
     def map(self, affine: Affine, width: int | None = None) -> LinearMap:
         """The linear part of an affine function, as a map of the first `width` entries of x and the nodes."""
@@ -102,6 +107,13 @@ class Layout:
         if (key := (id(affine), width)) not in self._maps:  # each form of a model asks for the same ones
             self._maps[key] = affine, self._built(affine, width)
         return self._maps[key][1]
+
+    def stacked(self, parts: Sequence[tuple[Affine, bool]]) -> LinearMap:
+        """The maps of affine functions one above the other. Each comes with whether its columns are placed already."""
+        if (key := tuple(id(affine) for affine, _ in parts)) not in self._stacks:
+            maps = [_explicit(a, a.cols, self.size) if is_placed else self.map(a) for a, is_placed in parts]
+            self._stacks[key] = parts, stack(maps, self.size)
+        return self._stacks[key][1]
 
     def _built(self, affine: Affine, width: int) -> LinearMap:
         links, used = self.columns.links, self._links_of(affine)
@@ -142,9 +154,9 @@ def _explicit(affine: Affine, cols: Indices, width: int) -> LinearMap:
     """The map with the function's entries in these columns, of the kind that is fastest to apply."""
     m, width, rows, vals = affine.size, int(width), affine.rows, affine.vals
     if affine.plain:
-        factors = Diagonal(m, float(vals[0]) if m and is_uniform(vals) else np.array(vals))
+        factors = Diagonal(m, float(vals[0]) if affine.has_ones or (m and is_uniform(vals)) else np.array(vals))
         selection = Selection(cols, width)
-        whole = isinstance(selection.key, slice) and m == width
+        whole = m == width and isinstance(selection.key, slice)
         return factors if whole else compose(factors, selection)
     if is_mostly_full(vals.size, (m, width)):
         return Dense(np.bincount(rows * width + cols, vals, m * width).astype(float, copy=False).reshape(m, width))

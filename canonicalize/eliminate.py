@@ -6,10 +6,10 @@ import numpy as np
 
 from ..modeling.constraints import BOX
 from ..operators.arrays import Indices
-from .affine import Affine
+from .affine import Affine, add_runs
 from .model import Definition, Draft, Record
 
-_MOST_EQUALITIES = 64
+MOST_EQUALITIES = 64
 
 
 def eliminate(draft: Draft) -> Draft:
@@ -24,15 +24,15 @@ def eliminate(draft: Draft) -> Draft:
     equalities = [k for k, r in enumerate(records) if _is_equality(r) and not r.affine.plain]
     sizes = {records[k].affine.size for k in equalities}
     candidates = [v for v in variables if v.stop - v.start in sizes and not model.linear[v].any()]
-    if not candidates or len(equalities) > _MOST_EQUALITIES or len(candidates) > 4 * _MOST_EQUALITIES:
+    if not candidates or len(equalities) > MOST_EQUALITIES or len(candidates) > 4 * MOST_EQUALITIES:
         return draft
     affines = [*(record.affine for record in records), *(inner for _, inner in model.columns.links)]
     cols = np.concatenate([affine.cols for affine in affines])
-    users = np.repeat(np.arange(len(affines)), [affine.cols.size for affine in affines])
+    add_runs(users := np.zeros(cols.size, dtype=int), range(len(affines)), [affine.cols.size for affine in affines])
 
     found: dict[int, tuple[int, Definition]] = {}
     for variable in candidates:
-        own = np.unique(users[(cols >= variable.start) & (cols < variable.stop)]).tolist()
+        own = np.flatnonzero(np.bincount(users[(cols >= variable.start) & (cols < variable.stop)])).tolist()
         if len(own) != 2 or own[1] >= len(records):
             continue
         equality, user = own if own[0] in equalities else own[::-1]

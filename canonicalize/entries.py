@@ -13,12 +13,30 @@ _MOVES = 16
 def tidied(size: int, rows: Indices, cols: Indices, vals: Array) -> tuple[Indices, Indices, Indices, Array]:
     """Where each row starts, and the entries in order, without repeats or zeros."""
     rows, cols, vals = usual(rows, np.int64), usual(cols, np.int64), usual(vals, float)
+    if _is_tidy(rows, cols, vals, starts := np.empty(size + 1, dtype=np.int64)):
+        return starts, rows, cols, vals
     starts, found = np.zeros(size + 2, dtype=np.int64), (np.empty_like(rows), np.empty_like(cols), np.empty_like(vals))
     if not _tidy(rows, cols, vals, starts, *found):
         order = np.argsort(cols, kind="stable")
         return tidied(size, rows[order], cols[order], vals[order])
     count = starts[size]
     return starts[:-1], found[0][:count], found[1][:count], found[2][:count]
+
+
+@exact_kernel
+def _is_tidy(rows: Indices, cols: Indices, vals: Array, starts: Indices) -> bool:
+    """If it is, `starts` has been filled in."""
+    row, col = -1, 0
+    for k in range(rows.size):
+        if rows[k] < row or (rows[k] == row and cols[k] <= col) or vals[k] == 0:
+            return False
+        while row < rows[k]:
+            row += 1
+            starts[u(row)] = k
+        col = cols[k]
+    for i in range(row + 1, starts.size):
+        starts[u(i)] = rows.size
+    return True
 
 
 @exact_kernel

@@ -14,16 +14,15 @@ def check_finite(model: Model) -> None:
 
 
 def _check_term(term: Term, sources: Sources) -> None:
-    offset = term.affine.offsets()
-    bad = ~np.isfinite(offset)
-    if bad.any():
-        f = term.function
+    affine, f = term.affine, term.function
+    if not (np.isfinite(affine.offset).all() and (affine.has_ones or np.isfinite(affine.vals).all())):
+        offset = affine.offsets()
+        bad = ~np.isfinite(offset)
         if f.is_indicator and f.width == 1:  # an infinite bound on the open side is no bound
             bad &= ~np.where(offset < 0, getattr(f, "lower", 0) == -np.inf, getattr(f, "upper", 0) == np.inf)
             bad |= np.isnan(offset)
-    bad[term.affine.rows[~np.isfinite(term.affine.vals)]] = True
-    if bad.any():
-        raise ValueError(f"{sources.of(term.slots[bad])[0]} has NaN or infinite data.")
-    sizes = term.function.data_sizes()[1]
-    if not all(np.isfinite(weights).all() for weights in sizes):
+        bad[affine.rows[~np.isfinite(affine.vals)]] = True
+        if bad.any():
+            raise ValueError(f"{sources.of(term.slots[bad])[0]} has NaN or infinite data.")
+    if not (f.is_indicator or all(np.isfinite(weights).all() for weights in f.data_sizes()[1])):
         raise ValueError(f"{sources.of(term.slots)[0]} has a NaN or infinite weight.")

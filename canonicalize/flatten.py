@@ -1,7 +1,7 @@
 """Flattening: an objective becomes a list of weighted summands, and attributes become constraints."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +13,11 @@ from ..modeling.domains import implied
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.objectives import MinMax, Objective
-from ..modeling.tree import Evaluator, walk
-from ..modeling.weights import weigh
+from ..modeling.tree import Evaluator, Tree, walk
+from ..modeling.weights import AS_WRITTEN, Parts, weigh, weigh_all
 from ..operators.arrays import Numbers
+from .loops import Loops, may_roll
+from .model import Requirement as Requirement
 from .players import Players, semidefinite_in
 
 
@@ -40,14 +42,6 @@ class Coupling(NamedTuple):
     side: int
 
 
-class Requirement(NamedTuple):
-    """A constraint, and what the user wrote that implies it."""
-
-    constraint: Constraint
-    source: Any
-    side: int
-
-
 @dataclass(frozen=True)
 class Flat:
     """A problem as lists. Its atoms may still hold other atoms."""
@@ -60,10 +54,26 @@ class Flat:
     requirements: list[Requirement]
     values: Evaluator
     players: Players | None
+    parts: Parts = AS_WRITTEN
+    has_rolls: bool = False
+    balls: dict[Constraint, Any] = field(default_factory=dict)
+    """What `as_ball` has found for each inequality, which may have taken the root of a matrix."""
+
+    def nodes(self) -> list[Expression]:
+        """Those of its summands and requirements, if it has no couplings."""
+        return walk([*(summand[0] for summand in self.summands), *(r.constraint.expr for r in self.requirements)])
 
 
-def flatten(objective: Objective, constraints: Sequence[Constraint], variables: Sequence[Variable]) -> Flat:
-    """Push the objective's weights down to its atoms, and list all that the variables must satisfy."""
+def flatten(
+    objective: Objective,
+    constraints: Sequence[Constraint],
+    variables: Sequence[Variable],
+    tree: Tree | None = None,
+) -> Flat:
+    """Push the objective's weights down to its atoms, and list all that the variables must satisfy.
+
+    If the model's `tree` is given, the like terms of its loops are rolled.
+    """
     players = Players(objective, constraints) if isinstance(objective, MinMax) else None
 
     def side_of(item: Expression | Constraint) -> int:
@@ -73,7 +83,11 @@ def flatten(objective: Objective, constraints: Sequence[Constraint], variables: 
     requirements = [Requirement(constraint, constraint, side_of(constraint)) for constraint in distinct]
     sided = [(variable, side_of(variable)) for variable in variables]
     values = Evaluator()
-    ends, constant = weigh(objective.expr, float(objective.sense), values)
+    loops = Loops(tree, constraints, values) if tree and may_roll(objective, tree) else None
+    sense = float(objective.sense)
+    terms = [(objective.expr, sense, None)] if loops is None else loops.summands(objective.expr, sense)
+    parts = AS_WRITTEN if loops is None else loops.parts
+    ends, constant = weigh_all(terms, values, parts=parts)
     summands: list[Summand | Coupling] = []
     held: set[int] = set()
     for node, weights, source in ends:  # the list grows meanwhile
@@ -89,10 +103,13 @@ def flatten(objective: Objective, constraints: Sequence[Constraint], variables: 
         held |= {id(node.args[1])} if isinstance(node, QuadraticForm) and np.all(weights) else set()
     if players is not None and any(variable.is_auxiliary for variable in variables):
         sided = _with_their_owners(sided, summands, requirements)
-    requirements += [Requirement(c, Attributes(v), side) for v, side in sided for c in implied(v)]
+    limited = ((v, side) for v, side in sided if v.nonneg or v.nonpos or v.bounds or v.symmetric or v.owner is not None)
+    requirements += [Requirement(c, Attributes(v), side) for v, side in limited for c in implied(v)]
     if held:  # a form would fall without end if its matrix left the cone, and a second cone only blurs the duals
         requirements = [r for r in requirements if id(semidefinite_in(r.constraint)) not in held]
-    return Flat(objective, sided, summands, constant, requirements, values, players)
+    requirements = requirements if loops is None else loops.requirements(requirements)
+    has_rolls = loops is not None and loops.has_rolled
+    return Flat(objective, sided, summands, constant, requirements, values, players, parts, has_rolls)
 
 
 def _with_their_owners(

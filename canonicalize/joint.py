@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..operators.functions import Ball2, Budget, Chained, Function, Norm2, Separ
 from ..operators.functions.calculus import unmoved
 from ..operators.functions.distance import BoxedDistance
 from ..operators.functions.order import Ordered
-from ..operators.vectors import is_uniform, largest
-from .classify import distinct, part
+from ..operators.functions.separable import nonzero
+from ..operators.vectors import as_slice, counting, is_uniform, largest
+from .classify import both, distinct, part
 from .columns import NODES, Layout
 from .model import Sources, Term
 
@@ -27,7 +29,7 @@ class Joint(ABC):
     takes_any_square = False
 
     def __init__(self, term: Term, cols: Indices) -> None:
-        self.term, self.cols = term, cols
+        self.term, self.cols, self.where = term, cols, as_slice(cols)
 
     @abstractmethod
     def joined(self, local: Separable) -> Function | None:
@@ -49,7 +51,7 @@ def _tilted(f: Function, tilt: Separable) -> Function:
 
 
 def _balanced_step(x: Array, u: Array) -> float:
-    return largest(x) / largest(u) if x.any() and u.any() else 1.0
+    return reach / pull if (reach := largest(x)) and (pull := largest(u)) else 1.0
 
 
 def _first_share(first: Function, x: Array, u: Array) -> Array:
@@ -105,24 +107,35 @@ class _Chain(NamedTuple):
     @classmethod
     def among(cls, term: Term, layout: Layout, eligible: Mask | bool) -> tuple["_Chain", Term | None] | None:
         """The differences among a term's eligible rows, if all have one stride, and the other rows."""
-        if term.affine.plain or not np.any(eligible):
+        if term.affine.plain or not nonzero(eligible):
             return None
         starts, tidy = term.affine.by_rows()
-        pairs = (np.diff(starts) == 2) & eligible
-        first = starts[:-1][pairs]
-        pairs[pairs] = (tidy.vals[first] == -tidy.vals[first + 1]) & (tidy.cols[first + 1] < NODES)
-        if not pairs.any():
+        if not nonzero(pairs := np.asarray(both(starts[1:] - starts[:-1] == 2, eligible))):
             return None
-        first = starts[:-1][pairs]
-        tails, heads = layout.place(tidy.cols[first]), layout.place(tidy.cols[first + 1])
-        stride = int(heads[0] - tails[0])
-        if np.any(heads - tails != stride) or (own := part(term, pairs)) is None:
+        first, second = _ends(starts, pairs)
+        is_difference = (tidy.vals[first] == -tidy.vals[second]) & (tidy.cols[second] < NODES)
+        if not is_difference.all():
+            pairs[pairs] = is_difference
+            first, second = _ends(starts, pairs)
+        tails, heads = layout.place(tidy.cols[first]), layout.place(tidy.cols[second])
+        if not tails.size or np.any(heads - tails != (stride := int(heads[0] - tails[0]))):
             return None
+        own, rest = part(term, pairs), part(term, ~pairs)
+        assert own is not None
+        if stride == 1 and isinstance(as_slice(tails), slice):  # one unbroken chain
+            return cls(own, np.arange(tails[0], heads[-1] + 1), counting(tails.size), tidy.vals[second]), rest
         cols = np.flatnonzero(np.bincount(np.concatenate([tails, heads])))
         cols = cols[np.argsort(cols % stride, kind="stable")] if stride > 1 else cols
         rank = np.zeros(layout.size, dtype=int)
         rank[cols] = np.arange(cols.size)
-        return cls(own, cols, rank[tails], tidy.vals[first + 1]), part(term, ~pairs)
+        return cls(own, cols, rank[tails], tidy.vals[second]), rest
+
+
+def _ends(starts: Indices, pairs: Mask) -> tuple[slice | Indices, slice | Indices]:
+    """Where the first and the second entries of these rows are."""
+    if pairs.all():
+        return slice(0, None, 2), slice(1, None, 2)
+    return (first := starts[:-1][pairs]), first + 1
 
 
 def _after(f: Function, local: Separable) -> Function | None:
@@ -179,7 +192,7 @@ class Order(Joint):
         f = term.function
         if not (isinstance(f, Separable) and f.is_indicator):
             return None
-        one_sided = ((f.lower == 0) & (f.upper == np.inf)) | ((f.lower == -np.inf) & (f.upper == 0))
+        one_sided = both(f.lower == 0, f.upper == np.inf) | both(f.lower == -np.inf, f.upper == 0)
         if (found := _Chain.among(term, layout, one_sided)) is None:
             return None
         chain, rest = found
@@ -205,7 +218,7 @@ class Budgets(Joint):
     def __init__(self, term: Term, layout: Layout) -> None:
         self.starts, tidy = term.affine.by_rows()
         super().__init__(term, layout.place(tidy.cols))
-        self.a = np.array(tidy.vals)
+        self.a = tidy.vals
 
     @classmethod
     def find(cls, term: Term, layout: Layout, sources: Sources, free: Mask) -> tuple["Budgets", Term | None] | None:
@@ -213,18 +226,24 @@ class Budgets(Joint):
         f, affine = term.function, term.affine
         if not (isinstance(f, Separable) and f.is_indicator and affine.cols.size) or affine.cols.max() >= NODES:
             return None
-        cols, counts = layout.place(affine.cols), np.bincount(affine.rows, minlength=affine.size)
+        starts, affine = affine.by_rows()
+        cols, counts = layout.place(affine.cols), starts[1:] - starts[:-1]
         if not counts.all():
             return None
-        if free[cols].all() and distinct(cols):
+        if cols.size <= free.size and free[cols].all() and distinct(cols):
             return cls(term, layout), None
-        owners, free, chosen = sources.owners(term.slots), free.copy(), np.zeros(affine.size, dtype=bool)
-        eligible = f.fixed() & (counts > 2)
-        for owner in np.unique(owners[eligible])[:_MOST_BUDGETS]:
-            rows = eligible & (owners == owner)
-            own = cols[rows[affine.rows]]
-            if free[own].all() and distinct(own):
-                free[own], chosen = False, chosen | rows
+        if not (eligible := np.flatnonzero(both(f.fixed(), counts > 2))).size:
+            return None
+        owners, free, chosen = sources.owners(term.slots[eligible]), free.copy(), np.zeros(affine.size, dtype=bool)
+        cuts = np.flatnonzero(owners[1:] != owners[:-1])[:_MOST_BUDGETS] + 1
+        for begin, end in pairwise([0, *cuts.tolist(), eligible.size][: _MOST_BUDGETS + 1]):
+            rows = eligible[begin:end]
+            if rows[-1] - rows[0] < rows.size:
+                own = cols[starts[rows[0]] : starts[rows[-1] + 1]]
+            else:
+                own = layout.place(affine.taken(rows).cols)
+            if own.size <= free.size and free[own].all() and distinct(own):
+                free[own], chosen[rows] = False, True
         taken = part(term, chosen)
         return None if taken is None else (cls(taken, layout), part(term, ~chosen))
 

@@ -23,11 +23,11 @@ from ..operators.functions import Separable
 from ..operators.functions.curvature import has_curvature
 from .affine import Affine, concatenation
 from .balls import as_ball
-from .flatten import Coupling, Flat, Requirement, Summand, flatten_bound
+from .flatten import Coupling, Flat, Summand, flatten_bound
 from .games.conjugates import has_conjugate
 from .games.ellipsoids import as_ellipsoid
 from .linearize import Linearizer
-from .model import Draft, Model, Point, Reader, Record, Slope
+from .model import Draft, Model, Point, Reader, Record, Requirement, Roll, Slope
 from .record import Recorder
 
 Mode = Literal["prox", "smooth", "curved", "cones", "dual"]
@@ -92,11 +92,13 @@ def _dual(record: Record, weights: Numbers, size: int, point: Point) -> Numbers:
 class _Lifter:
     def __init__(self, flat: Flat, nodes: Sequence[Expression], mode: Mode, checkpoint: Callable[[], None]) -> None:
         self.flat, self.mode = flat, mode
-        self.recorder = Recorder(Linearizer(nodes, flat.values, self._require, mode in ("curved", "cones")), checkpoint)
+        linearize = Linearizer(nodes, flat.values, self._require, mode in ("curved", "cones"), flat.parts)
+        self.recorder = Recorder(linearize, checkpoint)
         self.pending = deque(flat.requirements)
         self.constant, self.has_choice = 0.0, False
         self.curved: dict[Family, bool] = {}
         self.readers: list[Reader] = []
+        self.rolls: dict[Constraint, Sequence[Constraint]] = {}
         self.costs: list[tuple[Variable, Numbers, Any]] = []
         self.products: list[tuple[Affine, Affine, Any]] = []
         self.slopes: list[Slope] | None = [] if Tap in set(map(type, nodes)) else None
@@ -189,7 +191,9 @@ class _Lifter:
         recorder = self.recorder
         expr, convert, own = constraint.expr, None, constraint
         if isinstance(constraint, Inequality) and expr.size and not expr.is_affine():
-            found = as_ball(expr, self.flat.values)
+            if constraint not in self.flat.balls:
+                self.flat.balls[constraint] = as_ball(expr, self.flat.values)
+            found = self.flat.balls[constraint]
             found = as_ellipsoid(expr, self.flat.values) if found is None and self.mode == "dual" else found
             if found is not None and (isinstance(found[0], Box) or not self._lifts(found[0].piece())):
                 own, convert = found
@@ -197,8 +201,15 @@ class _Lifter:
                 self._add_multiplier(constraint)
                 return
         slots = self._emit(own.piece(), 1.0)
-        if recorder.source is constraint:
+        if members := self._members(constraint):
+            self.rolls[constraint] = members
+        if members or recorder.source is constraint:
             self.readers.append(Reader(constraint, slots, convert))
+
+    def _members(self, constraint: Constraint) -> Sequence[Constraint]:
+        """The user's constraints that it stands for, if it was rolled."""
+        source = self.recorder.source
+        return source.members if isinstance(source, Roll) and source.whole is constraint else ()
 
     def _add_multiplier(self, constraint: Constraint) -> None:
         """λ ≥ 0 for g ≤ 0 belongs to the other player, as in Lu and Mei's (28) and (36)."""
@@ -211,8 +222,9 @@ class _Lifter:
         recorder.emit(Piece(BOX, multiplier, (0.0, np.inf)), 1.0)
         self.products.append((recorder.affine(multiplier), g, recorder.source))
         self._note(constraint.expr, _unknowns, recorder.columns_of(multiplier))
-        if recorder.source is constraint:
-            self.readers.append(Reader(constraint, recorder.columns_of(multiplier), is_multiplier=True))
+        first = recorder.columns_of(multiplier).start
+        for own in [constraint] if recorder.source is constraint else self._members(constraint):
+            self.readers.append(Reader(own, slice(first, first := first + own.size), is_multiplier=True))
 
     def draft(self) -> Draft:
         recorder, objective = self.recorder, self.flat.objective
@@ -224,7 +236,7 @@ class _Lifter:
         model = Model(recorder.columns, [], linear, self.constant, recorder.sides(), recorder.sources)
         model.linear_sources = [source for _, _, source in self.costs]
         model.products, model.readers, model.has_choice = self.products, self.readers, self.has_choice
-        model.slopes = self.slopes or []
+        model.slopes, model.rolls = self.slopes or [], self.rolls
         model.is_curved = all(self.curved.values()) and not recorder.linearize.has_recurrence
         if isinstance(objective, VariationalInequality):
             parts = [recorder.linearize(part) for part in objective.parts] if objective.is_affine else None

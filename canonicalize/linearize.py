@@ -14,17 +14,19 @@ from ..modeling.expression import Expression
 from ..modeling.leaves import Constant, Variable
 from ..modeling.nodes import Atom, Linear
 from ..modeling.tree import Evaluator
+from ..modeling.weights import AS_WRITTEN, Parts
 from ..operators.arrays import Indices, Numbers
+from ..operators.functions.separable import nonzero
 from ..operators.linear import Adjoint, Batched, Dense, Diagonal, LinearMap, Selection, Sparse
 from ..operators.vectors import counting
 from .affine import Affine, combination, concatenation, flat
 from .columns import Columns
+from .rolled import SMALL_MAP, Products
 
 Step = tuple[Sequence[Expression], Callable[[list[Affine]], Affine]]
 """The nodes that a node needs, and how it is built from them."""
 
-# Maps with at most this many entries are written out, so that like terms can share one matrix.
-_SMALL, _SHORT = 4096, 64
+_SHORT = 64
 _LARGE_SPARSE = 50_000
 
 
@@ -40,9 +42,10 @@ class Linearizer:
         values: Evaluator,
         require: Callable[[Constraint], None],
         unfolds: bool = False,
+        parts: Parts = AS_WRITTEN,
     ) -> None:
         self.columns, self.values, self.require, self.unfolds = Columns(), values, require, unfolds
-        self.has_recurrence = False
+        self.parts, self.has_recurrence = parts, False
         self.starts: dict[int, int] = {}
         self._uses = Counter(map(id, itertools.chain.from_iterable([node.args for node in nodes])))
         self._known: dict[int, tuple[Expression, Affine]] = {}
@@ -51,6 +54,8 @@ class Linearizer:
     def __call__(self, root: Expression, chain: bool = False) -> Affine:
         """`root` as an affine function. With `chain` it is exact; without, it is exact at an optimum."""
         known = self._known
+        if id(root) in known and not chain:
+            return known[id(root)][1]
 
         def key(node: Expression) -> int:
             return id(node) + (chain and not (node.convex and node.concave))  # addresses are even
@@ -89,11 +94,13 @@ class Linearizer:
         if isinstance(node, Add):
             return self._sum(node)
         if isinstance(node, Concatenation):
-            return node.args, concatenation
+            return self.parts(node), concatenation
         if not chain and not node.is_affine() and (lifted := node.epigraph(self.values)) is not None:
             for constraint in lifted[1]:
                 self.require(constraint)
             return (lifted[0],), lambda parts: parts[0]
+        if isinstance(node, Products):
+            return (node.operand,), lambda parts: self._products(node, parts[0])
         if isinstance(node, Linear):
             self._check_finite(node)
             factor = node.factor(self.values)
@@ -177,7 +184,7 @@ class Linearizer:
 
     def take(self, affine: Affine, picked: Indices) -> Affine:
         """Some rows. A long row that is repeated, as in x - mean(x), is computed once."""
-        if picked.size > 1 and affine.entries_in(picked) > 4 * (affine.cols.size + picked.size) + _SMALL:
+        if picked.size > 1 and affine.entries_in(picked) > 4 * (affine.cols.size + picked.size) + SMALL_MAP:
             affine = self._lazily(Diagonal(affine.size), affine)
         return affine.taken(picked)
 
@@ -186,9 +193,9 @@ class Linearizer:
             return affine.gathered(map.inner.indices, map.shape[0])
         if not self._worth_writing_out(map, affine):
             return self._lazily(map, affine)
-        offset = map @ affine.offsets() if isinstance(affine.offset, np.ndarray) or affine.offset else 0.0
         if isinstance(map, Batched) and isinstance(map.inner, Dense):
-            return affine.mapped(map.shape[0], *map.listed()).shifted(offset)
+            return affine.mapped(map.shape[0], *map.listed())
+        offset = map @ affine.offsets() if isinstance(affine.offset, np.ndarray) or affine.offset else 0.0
         matrix, (m, n) = map.matrix(), map.shape
         if isinstance(matrix, np.ndarray) and (affine.plain or m == 1):
             vals = (matrix * affine.vals if affine.plain else matrix[:, affine.rows] * affine.vals).ravel()
@@ -201,17 +208,23 @@ class Linearizer:
             return Affine(m, rows, affine.cols[entries.cols], entries.vals * affine.vals[entries.cols], offset)
         if isinstance(matrix, np.ndarray):
             i, j = np.nonzero(matrix)
-            return affine.mapped(m, i, j, matrix[i, j]).shifted(offset)
+            return affine.shifted(0.0).mapped(m, i, j, matrix[i, j]).shifted(offset)
         inner, columns = affine.compressed()
         return Affine.of_matrix(sp.csr_array(matrix) @ inner, columns, offset)
+
+    def _products(self, node: Products, affine: Affine) -> Affine:
+        fan_in = affine.cols.size / affine.size
+        if node.size > node.count and node.entries[0].size * fan_in > SMALL_MAP * node.count:
+            return self._lazily(node.linear_map(self.values), affine)
+        return affine.mapped(node.size, *node.entries)
 
     def _worth_writing_out(self, map: LinearMap, affine: Affine) -> bool:
         if isinstance(map, Dense) and map.shape[0] == 1:
             return True
         product = map.entries * max(affine.cols.size / max(affine.size, 1), 1)
         if not isinstance(map, Sparse):
-            return product <= _SMALL
-        if product > 4 * (map.entries + affine.cols.size) + _SMALL:
+            return product <= SMALL_MAP
+        if product > 4 * (map.entries + affine.cols.size) + SMALL_MAP:
             return False
         # Rows of one or two entries may be bounds or differences, which are recognised only if written out.
         short = map.entries <= _LARGE_SPARSE or np.diff(map.csr.indptr).min() <= 2
@@ -221,5 +234,5 @@ class Linearizer:
         key = id(map), id(affine)
         if key not in self._links:
             result = self.columns.link(map, affine.shifted(0.0).coalesced())
-            self._links[key] = map, affine, result.shifted(map @ affine.offsets() if np.any(affine.offset) else 0.0)
+            self._links[key] = map, affine, result.shifted(map @ affine.offsets() if nonzero(affine.offset) else 0.0)
         return self._links[key][2]

@@ -7,7 +7,7 @@ import numpy as np
 from ..operators.arrays import Array, Indices, Mask
 from ..operators.form import Form
 from ..operators.functions import Block, Blocks, InfimalConvolution, Separable
-from ..operators.vectors import as_slice, is_uniform
+from ..operators.vectors import is_uniform
 from .joint import Budgets, Direct, Joint, Order, Variation
 from .model import Classified, Model, Term
 from .pool import Pool
@@ -66,16 +66,16 @@ class Merger:
                 found = Variation.find(term, layout) or Order.find(term, layout)
                 if found is None and not form.subspace and form.smooth != "affine":
                     found = Budgets.find(term, layout, self.model.sources, self.unclaimed)
-            if found and self.unclaimed[found[0].cols].all() and self._fits(found[0]):
+            if found and self.unclaimed[found[0].where].all() and self._fits(found[0]):
                 self.joints.append(found[0])
-                self.unclaimed[found[0].cols] = False
+                self.unclaimed[found[0].where] = False
                 self.rest += [] if found[1] is None else [found[1]]
             else:
                 self.rest.append(term)
         self.rest.sort(key=lambda term: term.slots[0])
 
     def _fits(self, joint: Joint) -> bool:
-        local = self.pool.at(joint.cols)
+        local = self.pool.at(joint.where)
         return (self.form.merge or local.smooth) and joint.joined(local) is not None
 
     def room_for(self, squares: Term) -> Mask:
@@ -85,19 +85,19 @@ class Merger:
         if self.joints:
             q = np.bincount(squares.affine.cols, f.each(f.q), self.layout.size)
             for joint in self.joints:
-                room[joint.cols] = joint.takes_any_square or is_uniform(q[joint.cols])
+                room[joint.where] = joint.takes_any_square or is_uniform(q[joint.where])
         return room
 
     def blocks(self) -> Blocks:
         found = []
         for joint in self.joints:
-            f = joint.joined(self.pool.at(joint.cols))
+            f = joint.joined(self.pool.at(joint.where))
             assert f is not None
-            found.append(Block(as_slice(joint.cols), f, self._label(joint.cols, joint.term.slots)))
-        found += [Block(as_slice(cols), f, self._label(cols)) for cols, f in self.pool.pieces(self.unclaimed)]
+            found.append(Block(joint.where, f, self._label(joint.where, joint.term.slots)))
+        found += [Block(cols, f, self._label(cols)) for cols, f in self.pool.spans(self.unclaimed)]
         return Blocks(self.layout.size, found)
 
-    def _label(self, cols: Indices, *slots: Indices) -> Callable[[], str]:
+    def _label(self, cols: slice | Indices, *slots: Indices) -> Callable[[], str]:
         def label() -> str:
             extra = self.model.linear_sources if self.pool.at(cols).has_slope else []
             return self.model.sources.label([*slots, *self.pool.slots_at(cols)], extra)()
@@ -106,9 +106,10 @@ class Merger:
 
     def split(self, x: Array, u: Array, duals: Array, ray: bool) -> None:
         """Write the duals of the terms in B, given the subgradient u of their sum at x."""
-        u = u.copy()
+        u = u.copy() if self.joints else u
         for joint in self.joints:
-            u[joint.cols] -= joint.peel(self.pool.at(joint.cols), x[joint.cols], u[joint.cols], duals, ray)
+            at = joint.where
+            u[at] -= joint.peel(self.pool.at(at), x[at], u[at].copy(), duals, ray)
         self.pool.split(x, u, duals, ray)
 
 

@@ -10,7 +10,7 @@ from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
 from ..modeling.nodes import Family
 from ..modeling.objectives import VariationalInequality
-from ..operators.arrays import Array, Indices, Numbers
+from ..operators.arrays import Array, Indices, Mask, Numbers
 from ..operators.functions import Function
 from ..runtime.caching import cached_property
 from .affine import Affine
@@ -51,6 +51,24 @@ class Classified(NamedTuple):
     constant: float
 
 
+class Requirement(NamedTuple):
+    """A constraint, and what the user wrote that implies it."""
+
+    constraint: Constraint
+    source: Any
+    side: int
+
+
+class Roll(NamedTuple):
+    """The source of what was rolled: those of its members. If they are constraints, `whole` stands for them."""
+
+    members: Sequence[Any]
+    whole: Constraint | None = None
+
+    def __str__(self) -> str:
+        return listing(self.members)
+
+
 class Sources:
     """Which expression or constraint each slot came from."""
 
@@ -62,10 +80,20 @@ class Sources:
     def size(self) -> int:
         return self.starts[-1]
 
-    def add(self, item: Any, rows: int) -> int:
-        self.items.append(item)
-        self.starts.append(self.starts[-1] + rows)
-        return self.starts[-2]
+    def add(self, item: Any, rows: int, kept: Mask | None = None) -> int:
+        """Give it slots, and return the first. A roll's members have equal shares of the groups that were offered."""
+        first = self.size
+        if isinstance(item, Roll):
+            shares = np.arange(1, len(item.members) + 1)
+            if kept is not None:
+                counts = np.append(0, np.cumsum(kept))
+                shares = counts[shares * kept.size // shares.size]
+            self.items += item.members
+            self.starts += (first + shares * rows // shares[-1]).tolist()
+        else:
+            self.items.append(item)
+            self.starts.append(first + rows)
+        return first
 
     def owners(self, slots: Indices) -> Indices:
         return np.searchsorted(self.starts, slots, side="right") - 1
@@ -81,7 +109,8 @@ class Sources:
 
 def listing(items: Sequence[Any], most: int = 4) -> str:
     """The first few items as text."""
-    items = list({id(item): item for item in items}.values())
+    each = (member for item in items for member in (item.members if isinstance(item, Roll) else [item]))
+    items = list({id(item): item for item in each}.values())
     return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
@@ -141,6 +170,8 @@ class Model:
     products: list[tuple[Affine, Affine, Any]] = field(default_factory=list)
     inequality: tuple[VariationalInequality, Indices, Affine | None] | None = None
     readers: list[Reader] = field(default_factory=list)
+    rolls: dict[Constraint, Sequence[Constraint]] = field(default_factory=dict)
+    """The constraints that each rolled one among the readers stands for."""
     definitions: list[Definition] = field(default_factory=list)
     slopes: list[Slope] = field(default_factory=list)
     """They are kept only if the model holds a tap."""

@@ -10,7 +10,7 @@ from ..modeling.constraints import Constraint
 from ..modeling.expression import Expression
 from ..modeling.leaves import Variable
 from ..modeling.objectives import Objective
-from ..modeling.tree import collector_paused
+from ..modeling.tree import Tree, collector_paused
 from ..operators.form import Form
 from .assign import Assignment, assign
 from .batch import batch
@@ -18,11 +18,14 @@ from .classify import classify
 from .conditioning import Framing
 from .dualize import dualize
 from .eliminate import eliminate
-from .flatten import flatten
+from .flatten import Flat, flatten
 from .lift import Mode, lift, mode_for
 from .merge import merge
 from .model import Model
 from .scale import scale
+
+_MOST_KEPT = 2000
+"""A flat model with more terms is made again for another mode, since it would take much memory."""
 
 
 class Asked(NamedTuple):
@@ -43,8 +46,11 @@ class Passes:
         constraints: Sequence[Constraint],
         variables: Sequence[Variable],
         nodes: Sequence[Expression],
+        tree: Tree | None,
     ) -> None:
         self.objective, self.constraints, self.variables, self.nodes = objective, constraints, variables, nodes
+        self.tree = tree
+        self._flat: tuple[Flat, Sequence[Expression]] | None = None
         self._models: dict[tuple[Mode, bool], Model] = {}
         self._unframed = Framing()
 
@@ -53,24 +59,35 @@ class Passes:
         merges, framing = form is None or form.merge, asked.framing or self._unframed
         if (model := self._kept_model(mode, merges)) is None:
             with collector_paused(), np.errstate(invalid="ignore"):  # `batch` catches infinity times zero by name
-                flat = flatten(self.objective, self.constraints, self.variables)
-                draft = lift(flat, self.nodes, mode, asked.checkpoint)
+                draft = lift(*self._flattened(), mode, asked.checkpoint)
                 draft = eliminate(draft) if merges else draft
                 model = self._models[mode, merges] = batch(draft)
-                del flat, draft  # they hold objects for every term of a loop
+                del draft  # it holds objects for every term of a loop
         if form is None:
             return model
-        unscaled = replace(form, scale=False)
-        if (assignment := framing.assignments.get((unscaled, asked.feasibility))) is None:
+        # Where F is a gradient, forms that differ only in whether it must be one get the same inclusion.
+        own = form if model.products or model.inequality or not form.monotone else replace(form, monotone=False)
+        kept, unscaled = framing.assignments, replace(own, scale=False)
+        if (assignment := kept.get((unscaled, asked.feasibility))) is None:
             model = model.feasibility if asked.feasibility else model
             if (assignment := dualize(model, unscaled)) is None:
                 framed = framing.condition(model)
                 framed.classified = framed.classified or classify(framed.terms, framed.layout)
                 merged = merge(framed, framed.classified, unscaled)
                 assignment = framing.seen_from(model, assign(merged))
-            framing.assignments[unscaled, asked.feasibility] = assignment
-        framing.assignments[form, asked.feasibility] = scale(assignment, form) if form.scale else assignment
+            kept[unscaled, asked.feasibility] = assignment
+        if (own, asked.feasibility) not in kept:
+            kept[own, asked.feasibility] = scale(assignment, own)
+        kept[form, asked.feasibility] = kept[own, asked.feasibility]
         return model
+
+    def _flattened(self) -> tuple[Flat, Sequence[Expression]]:
+        """The flat model, which serves every mode, and its nodes."""
+        if (found := self._flat) is None:
+            flat = flatten(self.objective, self.constraints, self.variables, self.tree)
+            found = flat, flat.nodes() if flat.has_rolls else self.nodes
+            self._flat = found if len(flat.summands) + len(flat.requirements) <= _MOST_KEPT else None
+        return found
 
     def model(self, mode: Mode, asked: Asked) -> Model:
         return self._run(mode, None, asked)

@@ -91,7 +91,7 @@ class Recorder:
             weights, *rest = (p[kept] if isinstance(p, np.ndarray) else p for p in (weights, *parameters))
             parameters = tuple(rest)
         if affine.size:
-            slot = self.sources.add(self.source, affine.size)
+            slot = self.sources.add(self.source, affine.size, kept)
             self.records.append(Record(family, affine, weights, parameters, slot, self.side))
 
     def _is_symmetric_variable(self, affine: Affine) -> bool:

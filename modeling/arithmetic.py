@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..operators.arrays import Array
+from ..operators.arrays import Array, Indices
 from ..operators.linear import Batched, Dense, Diagonal, LinearMap, as_map
-from .arrangement import broadcast_shape, spread
+from .arrangement import broadcast_shape, positions, spread
 from .conversion import as_expression
 from .expression import Call, Expression
 from .leaves import Constant, Leaf
@@ -78,6 +78,10 @@ class Product(Linear):
             self.nonneg = self.nonpos = True
             self.convex = self.concave = operand.is_dcp()
 
+    def _paired(self, own: Indices, left: Indices, right: Indices) -> list[Indices]:
+        sides = (right, left) if self.coefficient is self.args[0] else (left, right)
+        return [part.ravel() for part in np.broadcast_arrays(own, *sides)]
+
     def fault(self) -> str:
         return "it multiplies two expressions that both hold variables" if self.couples else super().fault()
 
@@ -94,6 +98,10 @@ class Multiply(Product):
 
     def call(self) -> Call:
         return Call("*", self.args)
+
+    def pattern(self) -> list[Indices]:
+        """For each product of two numbers in it: its entry, the operand's, and the coefficient's."""
+        return self._paired(positions(self.shape), *(positions(arg.shape) for arg in self.args))
 
     def factor(self, value_of: Evaluator) -> Array | float:
         value = value_of(self.coefficient)
@@ -160,6 +168,12 @@ class MatMul(Product):
 
     def call(self) -> Call:
         return Call("@", self.args)
+
+    def pattern(self) -> list[Indices]:
+        """As `Multiply.pattern`, in the order of its entries."""
+        left, right = (positions(arg.shape) for arg in self.args)
+        left, right = np.atleast_2d(left)[:, None], np.atleast_2d(right.T)
+        return self._paired(positions((len(left), len(right), 1)), left, right)
 
     def linear_map(self, value_of: Evaluator) -> LinearMap:
         data, from_left = self.coefficient, self.args[0].constant

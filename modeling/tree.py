@@ -3,13 +3,15 @@
 import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from . import external
 from .data import GatherError
 from .expression import Expression
+
+Kind = TypeVar("Kind", bound=Expression)
 
 
 @contextmanager
@@ -25,28 +27,52 @@ def collector_paused() -> Iterator[None]:
 
 
 def walk(
-    roots: Iterable[Expression], children: Callable[[Expression], Sequence[Expression]] | None = None
+    roots: Iterable[Expression],
+    children: Callable[[Expression], Sequence[Expression]] | None = None,
+    repeats: list[Expression] | None = None,
 ) -> list[Expression]:
-    """Every node once, each after its children, which by default are its arguments."""
+    """Every node once, each after its children, which by default are its arguments.
+
+    A node is added to `repeats` each time that it is met again.
+    """
     order: list[Expression] = []
-    seen: set[int] = set()
-    for root in roots:
-        if id(root) in seen:
-            continue
-        seen.add(id(root))
-        path = [(root, iter(root.args if children is None else children(root)))]
-        while path:
-            for child in path[-1][1]:
-                if id(child) not in seen:
-                    seen.add(id(child))
-                    below = child.args if children is None else children(child)
-                    if below:
-                        path.append((child, iter(below)))
-                        break
-                    order.append(child)
-            else:
-                order.append(path.pop()[0])
+    seen: set[Expression] = set()  # nodes hash by their addresses, so none is ever compared with another
+    path: list[Expression] = []
+    ahead = [iter(roots)]
+    while ahead:
+        for node in ahead[-1]:
+            if node not in seen:
+                seen.add(node)
+                if below := node.args if children is None else children(node):
+                    path.append(node)
+                    ahead.append(iter(below))
+                    break
+                order.append(node)
+            elif repeats is not None:
+                repeats.append(node)
+        else:
+            ahead.pop()
+            if path:
+                order.append(path.pop())
     return order
+
+
+class Tree:
+    """The nodes under some roots, children first, with what one walk can tell of them."""
+
+    def __init__(self, roots: Iterable[Expression]) -> None:
+        self.repeats: list[Expression] = []
+        with collector_paused():
+            self.nodes = walk(roots, repeats=self.repeats)
+        self._types = set(map(type, self.nodes))
+        self._found: dict[type, list[Any]] = {}
+
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        """Those of a class. The caller must not change the list."""
+        if kind not in self._found:
+            types = {own for own in self._types if issubclass(own, kind)}
+            self._found[kind] = [node for node in self.nodes if type(node) in types] if types else []
+        return self._found[kind]
 
 
 def written_args(node: Expression) -> list[Expression]:

@@ -1,6 +1,8 @@
 """Writing an expression as a weighted sum of atoms, couplings and variables."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container, Sequence
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from .arrangement import Concatenation, Gather
 from .expression import Call, Expression, Shape
 from .nodes import Linear
 from .tree import Evaluator, walk
+
+Weighted = tuple[Expression, Numbers, Any]
+"""An expression, the weights of its entries, and the summand that it stands in if that is known."""
 
 
 class Tap(Linear):
@@ -31,24 +36,34 @@ class Tap(Linear):
         return Diagonal(self.size)
 
 
-def _below(node: Expression) -> tuple[Expression, ...]:
+Parts = Callable[[Concatenation], Sequence[Expression]]
+"""Gives expressions with the entries of a concatenation, one after another."""
+AS_WRITTEN: Parts = attrgetter("args")
+
+
+def _below(node: Expression, parts: Parts) -> Sequence[Expression]:
     if node.constant:
         return ()
     if isinstance(node, Linear):
         return () if isinstance(node, Product) and node.couples else (node.operand,)
-    return node.args if isinstance(node, Add | Concatenation) else ()
+    return node.args if isinstance(node, Add) else parts(node) if isinstance(node, Concatenation) else ()
 
 
 def weigh(
     root: Expression, weights: Numbers, value_of: Evaluator, stops: Container[int] = ()
-) -> tuple[list[tuple[Expression, Numbers, Expression]], float]:
+) -> tuple[list[Weighted], float]:
     """Push ⟨weights, root⟩ down through the linear nodes, in reverse mode, but for those whose ids are in `stops`.
 
     Returns each node where that ends, with its weights and the summand of `root` that it stands in,
     and then the constant that is left over.
     """
-    if root.constant:
-        return [], float(np.sum(weights * np.ravel(value_of(root))))
+    return weigh_all([(root, weights, None)], value_of, stops)
+
+
+def weigh_all(
+    terms: Sequence[Weighted], value_of: Evaluator, stops: Container[int] = (), parts: Parts = AS_WRITTEN
+) -> tuple[list[Weighted], float]:
+    """`weigh`, for a sum of terms."""
     constant = 0.0
     pending: dict[int, Numbers] = {}
     summands: dict[int, Expression] = {}
@@ -58,23 +73,28 @@ def weigh(
     def give(child: Expression, share: Numbers, summand: Expression | None, shape: Shape | None = None) -> None:
         nonlocal constant
         if child.constant:
-            value = value_of(child)
-            constant += np.sum(share * np.broadcast_to(value, shape or child.shape).ravel())
+            value = np.asarray(value_of(child))
+            shape = shape or child.shape
+            constant += (share * (value if value.shape == shape else np.broadcast_to(value, shape)).ravel()).sum()
         else:
             key = id(child)
             pending[key] = pending[key] + share if key in pending else share
             if summand is not None:
                 summands.setdefault(key, summand)
 
-    below = (lambda node: () if id(node) in stops else _below(node)) if stops else _below
-    # A loop makes a long chain of sums, which need not be walked.
-    rights, shape = [], root.shape
-    while type(root) is Add and not root.constant and id(root) not in stops:
-        give(root.args[1], root.signs[1] * weights, None, shape)
-        rights.append(root.args[1])
-        root = root.args[0]
-    give(root, weights, None, shape)
-    for node in reversed(walk([root, *reversed(rights)], below)):
+    def below(node: Expression) -> Sequence[Expression]:
+        return () if id(node) in stops else _below(node, parts)
+
+    roots: list[Expression] = []
+    for root, weights, source in terms:
+        rights, shape = [], root.shape  # a loop makes a long chain of sums, which need not be walked
+        while type(root) is Add and not root.constant and id(root) not in stops:
+            give(root.args[1], root.signs[1] * weights, source, shape)
+            rights.append(root.args[1])
+            root = root.args[0]
+        give(root, weights, source, shape)
+        roots += [root, *reversed(rights)]
+    for node in reversed(walk(roots, below)):
         if node.constant:
             continue
         w, summand = pending.pop(id(node)), summands.pop(id(node), None)
@@ -100,7 +120,7 @@ def weigh(
                 give(node.operand, node.linear_map(value_of).T @ np.broadcast_to(w, node.size), summand)
         else:
             start = 0
-            for arg in node.args:
+            for arg in below(node):
                 give(arg, w[start : start + arg.size] if isinstance(w, np.ndarray) else w, summand)
                 start += arg.size
     return ends[::-1], float(constant)

@@ -214,7 +214,7 @@ class Problem:
             parameter.refresh()
             parameter.notice_change()
         if self._chunked is None:
-            self._chunked = [node for node in self._statement.nodes if type(node) is Chunked]
+            self._chunked = self._statement.tree.of_kind(Chunked)
         if self._distributed is None and all(node.fetched is not None for node in self._chunked):
             return self._in_memory
         self._statement.require_solvable()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...modeling.arithmetic import Add, MatMul, Multiply
-from ...modeling.arrangement import Concatenation, Gather, positions
+from ...modeling.arrangement import Concatenation, Gather
 from ...modeling.constraints import Constraint
 from ...modeling.expression import Expression
 from ...modeling.leaves import Parameter
@@ -119,7 +119,9 @@ class Tracer(Linearizer):
         return (lifted[0],), lambda parts: parts[0]
 
     def _product(self, node: Multiply | MatMul, operand: Affine) -> Affine:
-        rows, picked, chosen = _pattern(node)
+        if isinstance(node, MatMul) and node.size * node.args[0].shape[-1] > MOST_ENTRIES:
+            raise Unplannable
+        rows, picked, chosen = node.pattern()
         if operand.entries_in(picked) > MOST_ENTRIES:
             raise Unplannable
         each, columns, numbers = entries(operand.taken(picked))
@@ -135,17 +137,3 @@ class Tracer(Linearizer):
         if map.entries * max(affine.cols.size / max(affine.size, 1), 1) > MOST_ENTRIES:
             raise Unplannable
         return True
-
-
-def _pattern(node: Multiply | MatMul) -> list[Indices]:
-    """For each product of two numbers in it: its entry, the operand's, and the coefficient's."""
-    left, right = (positions(arg.shape) for arg in node.args)
-    if isinstance(node, MatMul):
-        if left.size * (right.size // max(len(right), 1)) > MOST_ENTRIES:
-            raise Unplannable
-        left, right = np.atleast_2d(left)[:, :, None], right if right.ndim == 2 else right[:, None]
-        own = positions((len(left), 1, right.shape[1]))
-    else:
-        own = positions(node.shape)
-    sides = (right, left) if node.coefficient is node.args[0] else (left, right)
-    return [part.ravel() for part in np.broadcast_arrays(own, *sides)]

@@ -22,8 +22,8 @@ from .statement import Statement
 
 Found = tuple[Plan, Loop] | tuple[Mode, Point]
 """The plan that has found a solution; or else how the model was lifted, and its point."""
-_LARGE_TREE = 10_000
-"""Evaluating more nodes one by one takes longer than many a solve, so the inclusion's value is reported."""
+_LARGE_TREE = 100
+"""Evaluating more nodes one by one would show in the time of a solve, so the inclusion's value is reported."""
 
 
 class InMemory:
@@ -34,6 +34,7 @@ class InMemory:
         self._canonical: tuple[list[int], Canonical] | None = None
         self._point: Point | None = None
         self._memory: dict[str, dict[str, Any]] = {}
+        self._rolls = True
         self.latest: Found | None = None
 
     def canonical(self) -> Canonical:
@@ -41,7 +42,8 @@ class InMemory:
         statement.require_solvable()
         versions = [parameter.version for parameter in statement.parameters]
         if self._canonical is None or self._canonical[0] != versions:
-            self._canonical = versions, Canonical(statement.objective, statement.constraints, statement.nodes)
+            tree = statement.tree if self._rolls else None
+            self._canonical = versions, Canonical(statement.objective, statement.constraints, statement.nodes, tree)
         return self._canonical[1]
 
     def source(self, warm_start: bool = True) -> ModelSource:
@@ -60,6 +62,8 @@ class InMemory:
 
     def solve(self, run: Run, warm_start: bool, requires_grad: bool = False) -> None:
         """Fill in the run's result, and the values and duals of the model."""
+        if requires_grad and self._rolls:  # derivatives read the point term by term
+            self._rolls, self._canonical, self._point = False, None, None
         if warm_start and self._again.solve(run, requires_grad):
             self.latest = self._again.ready
             return

@@ -1,5 +1,6 @@
 """A model as it was written: what it is made of, and whether it keeps the curvature rules."""
 
+import sys
 from collections.abc import Sequence
 
 from ...canonicalize.model import listing
@@ -11,7 +12,7 @@ from ...modeling.expression import Expression
 from ...modeling.leaves import Parameter, Variable
 from ...modeling.objectives import Maximize, Minimize, MinMax, Objective
 from ...modeling.rules import require, require_convex_set
-from ...modeling.tree import collector_paused, walk
+from ...modeling.tree import Tree
 from ...operators.errors import ParameterError
 from ...runtime.caching import cached_property
 
@@ -23,23 +24,27 @@ class Statement:
         self.objective, self.constraints, self._passed = objective, tuple(constraints), False
 
     @cached_property
+    def tree(self) -> Tree:
+        roots = [*self.objective.expressions(), *(c.expr for c in self.constraints)]
+        tree = Tree(roots)
+        bounds = [b for v in tree.of_kind(Variable) for b in v.bounds or () if isinstance(b, Expression)]
+        return Tree([*bounds, *roots]) if bounds else tree
+
+    @property
     def nodes(self) -> list[Expression]:
-        with collector_paused():
-            nodes = walk([*self.objective.expressions(), *(c.expr for c in self.constraints)])
-        bounds = [b for v in nodes if isinstance(v, Variable) for b in v.bounds or () if isinstance(b, Expression)]
-        return walk([*bounds, *nodes]) if bounds else nodes
+        return self.tree.nodes
 
     @cached_property
     def variables(self) -> list[Variable]:
-        return sorted((node for node in self.nodes if isinstance(node, Variable)), key=lambda v: v.id)
+        return sorted(self.tree.of_kind(Variable), key=lambda v: v.id)
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        return sorted((node for node in self.nodes if isinstance(node, Parameter)), key=lambda p: p.id)
+        return sorted(self.tree.of_kind(Parameter), key=lambda p: p.id)
 
     @cached_property
     def extrema(self) -> list[Extremum]:
-        found = [node for node in self.nodes if node.is_implicit and isinstance(node, Extremum)]
+        found = [node for node in self.tree.of_kind(Extremum) if node.is_implicit]
         local = {variable.id: atom for atom in found for variable in atom.over}
         if local and (shared := next((v for v in self.variables if v.id in local), None)) is not None:
             raise ValueError(f"The variable {shared} is local to {local[shared.id]}, so it cannot also stand outside.")
@@ -51,7 +56,7 @@ class Statement:
             atom.renew()
         known = set(map(id, self.nodes))
         if any(id(atom.args[0]) not in known for atom in self.extrema):
-            del self.nodes
+            del self.tree
             vars(self).pop("variables", None)
 
     @cached_property
@@ -77,6 +82,7 @@ class Statement:
             self._passed = True
         if missing := [parameter for parameter in self.parameters if parameter.data is None]:
             raise ParameterError(f"The parameter {listing(missing)} has no value. Set its .value before solving.")
-        self._check_labels()
+        if "pandas" in sys.modules:  # only its data have labels
+            self._check_labels()
         if self.extrema:
             self._renew_extrema()
