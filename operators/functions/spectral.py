@@ -6,17 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
 
 from ..arrays import Array, Mask, Matrix, Numbers
+from ..systems.eigenpairs import LEAST_ORDER, Spectrum
 from ..vectors import EPS
 from .base import Function, Sizes
 from .cones import Cone
 from .scalar import NegLog
 from .separable import Separable, nonzero
 
-# A partial decomposition pays when it leaves out most of the spectrum of a matrix of this order.
-_PARTIAL_ORDER, _PARTIAL_SHARE = 40, 0.2
+_PARTIAL = 0.6
+"""The smaller side of a spectrum takes at most about this share of the work of the whole."""
 
 
 class MatrixFunction(Function):
@@ -31,7 +31,6 @@ class MatrixFunction(Function):
         self.count = inner.size // self.order
         self.size = self.count * rows * columns
         self.is_indicator = inner.is_indicator
-        self._rank = self.order  # of the latest result, which predicts the next one's
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.inner!r})"
@@ -97,19 +96,6 @@ class MatrixFunction(Function):
     def conjugate(self, y: Array) -> float:
         return self.inner.conjugate(self.spectra(y) if y.any() else np.zeros(self.inner.size))
 
-    def _eigenpairs_above(self, S: Array, level: float) -> tuple[Array, Array]:
-        """Those of one symmetric matrix, by a partial decomposition if few are expected."""
-        if self.order >= _PARTIAL_ORDER and self._rank <= _PARTIAL_SHARE * self.order:
-            ceiling = 2 * (abs(level) + np.abs(S).sum(axis=0).max()) + 1e-300
-            values, vectors, found, _, failed = lapack.dsyevr(S, range="V", vl=level, vu=ceiling)
-            if not failed:
-                self._rank = found
-                return values[:found], vectors[:, :found]
-        values, vectors = np.linalg.eigh(S)
-        first = int(np.searchsorted(values, level, side="right"))
-        self._rank = values.size - first
-        return values[first:], vectors[:, first:]
-
 
 class Eigenvalues(MatrixFunction):
     """A function of the eigenvalues of the symmetric part.
@@ -129,7 +115,11 @@ class Eigenvalues(MatrixFunction):
             np.all(inner.limits[0] == 0) and np.all(inner.limits[1] == np.inf)
         )
         """Whether the domain is the cone, so that it does not depend on the units of a row and column."""
-        self._side = 1.0  # which side of the spectrum was the smaller one
+
+    @property
+    def cost(self) -> float:
+        is_partial = self.is_psd_cone and self.count == 1 and self.order >= LEAST_ORDER
+        return super().cost * (_PARTIAL if is_partial else 1.0)
 
     def with_inner(self, inner: Function) -> "Eigenvalues":
         return Eigenvalues(inner, self.order, self.symmetric)
@@ -151,12 +141,11 @@ class Eigenvalues(MatrixFunction):
 
     def _project(self, v: Array) -> Array:
         """The projection of one matrix onto the cone, from the smaller side of its spectrum."""
-        S, side = self._symmetric_part(v)[0], self._side
-        values, vectors = self._eigenpairs_above(side * S, 0.0)
-        root = vectors * np.sqrt(values)
-        if 2 * self._rank > self.order:
-            self._side, self._rank = -side, self.order - self._rank
-        return root @ root.T if side > 0 else S + root @ root.T
+        spectrum = Spectrum(S := self._symmetric_part(v)[0])
+        is_upper = 2 * (negative := spectrum.count_below(0.0)) >= self.order
+        values, vectors = spectrum.pairs(negative, self.order) if is_upper else spectrum.pairs(0, negative)
+        root = vectors * np.sqrt(np.abs(values))[:, None]
+        return root.T @ root if is_upper else S + root.T @ root
 
     def prox(self, v: Array, step: float, out: Array) -> None:
         if self.is_psd_cone and self.count == 1:
@@ -258,9 +247,9 @@ class SingularValues(MatrixFunction):
             X = self.matrices(v)[0] if self.rows >= self.columns else self.matrices(v)[0].T
             gram = X.T @ X
             # The Gram matrix squares the range of the values, so it serves while that range is short.
-            if np.trace(gram) <= 1e6 * level**2:
-                squares, vectors = self._eigenpairs_above(gram, level**2)
-                shrunk = ((X @ vectors) * (1 - level / np.sqrt(squares))) @ vectors.T
+            if np.trace(gram) < 1e6 * level**2:
+                squares, vectors = (spectrum := Spectrum(gram)).pairs(spectrum.count_below(level**2), self.order)
+                shrunk = ((X @ vectors.T) * (1 - level / np.sqrt(squares))) @ vectors
                 self.matrices(out)[0] = shrunk if self.rows >= self.columns else shrunk.T
                 return
         out[:] = self.mapped(v, lambda values: inner.resolvent(values, step)).ravel()

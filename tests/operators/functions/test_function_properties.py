@@ -124,11 +124,11 @@ def test_infimal_convolution_with_a_full_matrix():
 
 
 @pytest.mark.parametrize("rank", [2, 30, 58])
-def test_repeated_spectral_proxes_that_predict_their_rank(rank):
+def test_spectral_proxes_from_part_of_the_spectrum(rank):
     rng, n = np.random.default_rng(rank), 60
     cone = F.Eigenvalues(F.Separable(n, lower=0.0), n, True)
     nuclear = F.SingularValues(F.Separable(n, left=-1.0, right=1.0), n, n)
-    for kept in (rank, rank, rank, n - rank):
+    for kept in (rank, n - rank):
         U, V = (np.linalg.qr(rng.normal(size=(n, n)))[0] for _ in range(2))
         values = rng.uniform(0.1, 0.9, n) * np.where(np.arange(n) < kept, 1, -1)
         positive = np.maximum(values, 0)
