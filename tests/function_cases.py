@@ -122,6 +122,11 @@ CASES = {
     "sparse quadratic": Case(F.Quadratic(sp.csr_array(P)), lambda x: 0.5 * cp.sum_squares(ROOT @ x)),
     "variation": Case(F.TotalVariation(EDGES), lambda x: EDGES @ cp.abs(cp.diff(x))),
     "order": Case(Ordered(EDGES > 0), domain=lambda x: [cp.diff(x)[np.flatnonzero(EDGES)] >= 0]),
+    "distance with a few bounds": Case(
+        BoxedDistance(0.8, b6, F.Separable(6, lower=np.where(np.arange(6) == 3, 2.0, -np.inf))),
+        lambda x: 0.8 * cp.norm(x - b6),
+        lambda x: [x[3] >= 2],
+    ),
     "boxed distance": Case(
         BoxedDistance(0.8, b6, F.Separable(6, lower=np.array([-9, 0.1, -9, 2, -9, -np.inf]), upper=2.0)),
         lambda x: 0.8 * cp.norm(x - b6),

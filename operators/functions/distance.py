@@ -1,5 +1,7 @@
 """The distance to a point, within a box."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Array, Mask, Numbers
@@ -16,6 +18,8 @@ class BoxedDistance(Function):
     def __init__(self, weight: float, centre: Array, box: Separable) -> None:
         self.weight, self.centre, self.box, self.size = weight, centre, box, box.size
         self._ends = box.lower - centre, box.upper - centre
+        is_bounded = np.isfinite(self._ends[0]) | np.isfinite(self._ends[1])
+        self._bounded = slice(None) if is_bounded.all() else np.flatnonzero(is_bounded)
 
     @property
     def cost(self) -> float:
@@ -31,12 +35,18 @@ class BoxedDistance(Function):
 
     def prox(self, v: Array, step: float, out: Array) -> None:
         """At a distance r it is the box's point nearest to v drawn in by r / (r + t). Secant steps find that r."""
-        away, t = v - self.centre, step * self.weight
+        away, t, at = np.subtract(v, self.centre, out=out), step * self.weight, self._bounded
+        held, (lower, upper) = away[at].copy(), (end[at] for end in self._ends)
+        away[at] = 0.0
+        free = norm(away)
+
+        def distance(share: float) -> float:
+            return math.hypot(share * free, norm(np.minimum(np.maximum(share * held, lower), upper)))
 
         def excess(r: float) -> float:
-            return norm(np.clip(np.multiply(away, r / (r + t), out=out), *self._ends, out=out)) - r
+            return distance(r / (r + t)) - r
 
-        low, high = norm(np.clip(0.0, *self._ends)), norm(np.clip(away, *self._ends))
+        low, high = distance(0.0), distance(1.0)
         before, r, then, now = low, high, excess(low), excess(high)
         for _ in range(_MOST_STEPS):
             if abs(now) <= _EXACT * r or high - low <= _EXACT * high:
@@ -44,7 +54,10 @@ class BoxedDistance(Function):
             guess = r - now * (r - before) / (now - then) if now != then else low
             before, then, r = r, now, guess if low < guess < high else (low + high) / 2
             low, high = (r, high) if (now := excess(r)) > 0 else (low, r)
-        np.clip(out + self.centre, self.box.lower, self.box.upper, out=out)
+        away[at] = held
+        away *= r / (r + t)
+        away += self.centre
+        out[at] = np.clip(out[at], *(np.broadcast_to(end, self.size)[at] for end in (self.box.lower, self.box.upper)))
 
     def rescaled(self, d: Array) -> Function:
         return BoxedDistance(self.weight * d[0], self.centre / d[0], self.box.composed(float(d[0])))
