@@ -1,42 +1,53 @@
 """The weight ‖G X Gᵀ‖² on a stack of symmetric matrices X that depend on x, where G changes from step to step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...runtime.caching import cached_property
+from ...runtime.memory import memory_budget
 from ..arrays import Array, Indices, Matrix
 from ..linear import LinearMap, Sparse
 from ..linear.written import csr
-from .dyads import Dyads
-from .prices import BLOCKED, CALL
-from .schur import SchurComplement
+from .dyads import PAIR, Dyads
+from .prices import CALL
+from .schur import SchurComplement, schur_work
+from .triangles import Coefficients, folded, lower, mirrored, places
 
 Complement = Dyads | SchurComplement
 _SETUP = 100 * CALL
 """The share of each step in the work of sorting the matrices' entries."""
+_WELL_CONDITIONED = 1e6
+"""Up to about this condition number, (GᵀG)⁻¹ keeps the digits that a step needs. Beyond, its factors stay apart."""
 
 
-def complement_of(A: Matrix, order: int, most_work: float = np.inf) -> Complement | None:
-    """The cheaper way to the entries tr(Aᵢ V Aⱼ V) for the symmetric matrices in A's columns, within that work."""
-    by_products, by_entries = 8 * BLOCKED * order * A.shape[0] * A.shape[1], _SETUP + 2.0 * A.nnz**2
-    if dyads := Dyads.of(A, order, min(most_work, by_products, by_entries)):
+def dyads_within(A: Coefficients, work: float) -> float:
+    """How many a cone may have, if their pairs are to take no more than this."""
+    return float(np.sqrt(2 * max(min(work, _by_entries(A)) / A.count - 3 * CALL, 0.0) / PAIR))
+
+
+def _by_entries(A: Coefficients) -> float:
+    return _SETUP + schur_work(A)
+
+
+def complement_of(A: Coefficients, dyads: Dyads | None, most_work: float = np.inf) -> Complement | None:
+    """The cheaper way to the entries tr(Aᵢ V Aⱼ V), within that work."""
+    if dyads and dyads.cost <= min(most_work, _by_entries(A)) and 4 * dyads.bytes <= memory_budget():
         return dyads
-    return schur if (schur := SchurComplement(sp.csr_array(A), order)).cost <= most_work else None
+    return SchurComplement(A.whole(), A.order) if _by_entries(A) <= most_work else None
 
 
 @dataclass(frozen=True)
 class Congruence:
-    """X = map x, with this shape."""
+    """The triangles of X are map x, and X has this shape."""
 
     map: LinearMap
     shape: tuple[int, ...]
 
     def weighted(self, G: Array, x: Array) -> Array:
         """The weight times x."""
-        X = (self.map @ x).reshape(self.shape)
-        return self.map.T @ (G.mT @ (G @ (X + X.mT) @ G.mT) @ G).ravel() / 2
+        return self.map.T @ folded(G.mT @ (G @ mirrored(self.map @ x, self.shape[-1]) @ G.mT) @ G)
 
 
 @dataclass(frozen=True)
@@ -48,36 +59,45 @@ class Formed(Congruence):
 
 @dataclass(frozen=True)
 class OfUnknowns(Congruence):
-    """X is `factors` times x at `columns`, and only mirror images share an unknown. So its inverse is known."""
+    """The triangles are `factors` times distinct `unknowns`. So its inverse is known."""
 
-    columns: Indices
+    unknowns: Indices
     factors: Array
 
     @classmethod
     def of(cls, rows: Matrix, count: int, order: int) -> "OfUnknowns | None":
-        """None unless these rows, in CSR form, are such a stack."""
-        if np.any(np.diff(rows.indptr) != 1):
+        """None unless these rows of the whole matrices, in CSR form, are such a stack."""
+        if rows.nnz != rows.shape[0] or np.any(np.diff(rows.indptr) != 1):
             return None
-        columns, factors = (part.reshape(count, order, order) for part in (rows.indices, rows.data))
-        is_symmetric = np.array_equal(columns, columns.mT) and np.allclose(factors, factors.mT, rtol=1e-14, atol=0)
-        if not (is_symmetric and factors.all() and 2 * np.unique(columns).size == count * order * (order + 1)):
+        own, mirror = places(count, order)
+        unknowns, factors = rows.indices[own], rows.data[own]
+        is_mirrored = abs(factors - rows.data[mirror]) < 1e-14 * abs(factors)
+        is_symmetric = is_mirrored.all() and np.array_equal(unknowns, rows.indices[mirror])
+        if not is_symmetric or np.bincount(unknowns).max() > 1:
             return None
-        return cls(Sparse(rows), columns.shape, columns, factors)
-
-    @cached_property
-    def unknowns(self) -> Indices:
-        return np.unique(self.columns)
+        triangles = csr(factors, unknowns, np.ones(own.size, dtype=int), rows.shape[1])
+        return cls(Sparse(triangles), (count, order, order), unknowns.astype(np.intp), factors)
 
     @cached_property
     def _shares(self) -> Array:
-        """What turns a slope of x into a symmetric matrix."""
-        return (1 + np.eye(self.columns.shape[-1])) / (2 * self.factors)
+        """What turns slopes of the unknowns into triangles."""
+        return np.tile(np.where(np.equal(*lower(self.shape[-1])), 1.0, 0.5), self.shape[0]) / self.factors
 
-    def spreading(self, n: int) -> Matrix:
-        """The same as a matrix."""
-        return csr(self._shares.ravel(), self.columns.ravel(), np.ones(self.columns.size, dtype=int), n)
+    def coefficients(self, R: Matrix) -> Coefficients:
+        """The rows of R as symmetric matrices."""
+        own = R[:, self.unknowns]
+        own.data *= self._shares[own.indices]
+        return Coefficients(own.T, self.shape[-1])
 
-    def divide(self, inverse: Array, f: Array, x: Array) -> None:
-        """Write its inverse times f, given that of G. The factors stay apart, since their product has lost digits."""
-        X = inverse @ (inverse.mT @ (self._shares * f[self.columns]) @ inverse) @ inverse.mT
-        x[self.columns] = (X + X.mT) / (2 * self.factors)
+    def division(self, G: Array, inverse: Array) -> Callable[[Array], Array]:
+        """What gives the unknowns under its inverse, from the slopes of all of x. `inverse` is that of G."""
+        product = inverse @ inverse.mT
+        condition = G.shape[-1] * np.einsum("cij,cij,cjj->cj", G, G, product).max()  # with a unit diagonal
+
+        def divided(f: Array) -> Array:
+            F = mirrored(self._shares * f[self.unknowns], self.shape[-1])
+            if condition <= _WELL_CONDITIONED:
+                return self._shares * folded(product @ F @ product)
+            return self._shares * folded(inverse @ (inverse.mT @ F @ inverse) @ inverse.mT)
+
+        return divided

@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..arrays import Array, Matrix
 from ..linear import dense
-from .congruence import Complement, OfUnknowns, complement_of
+from .congruence import Complement, OfUnknowns, complement_of, dyads_within
 from .dense_routes import dense_work
+from .dyads import Dyads
 from .normal_matrix import cholesky_inverse, general_inverse
 from .prices import BLOCKED, CALL
 from .saddle import Plan, Route, Saddle
@@ -19,7 +19,8 @@ _SETUP, _BYTES = 200, 100
 
 def _complement(congruence: OfUnknowns, R: Matrix) -> Complement:
     """What the rows of R come to under the inverse of the weight."""
-    found = complement_of(sp.csr_array(congruence.spreading(R.shape[1]) @ R.T), congruence.shape[-1])
+    A = congruence.coefficients(R)
+    found = complement_of(A, Dyads.of(A, dyads_within(A, np.inf)))
     assert found is not None
     return found
 
@@ -31,8 +32,11 @@ class Matrices(Route):
 
     def __init__(self, system: Saddle, own: list[OfUnknowns], complements: list[Complement]) -> None:
         self.system, self.own, self.complements, n = system, own, complements, system.R.shape[1]
-        self.others = others = np.setdiff1d(np.arange(n), np.concatenate([c.unknowns for c in own]))
-        self.border = system.R.sparse[:, others].toarray()
+        is_other = np.ones(n, dtype=bool)
+        for congruence in own:
+            is_other[congruence.unknowns] = False
+        self.others = others = np.flatnonzero(is_other)
+        self.border = system.R.sparse[:, others].toarray() if others.size else np.empty((system.R.shape[0], 0))
         self.P = 0.0 if system.P is None else dense(system.P[others][:, others])
 
     @classmethod
@@ -40,10 +44,10 @@ class Matrices(Route):
         (m, n), own = system.R.shape, [c for c in system.congruences if isinstance(c, OfUnknowns)]
         complements = [_complement(congruence, system.R.sparse) for congruence in own]
         others = n - sum(c.unknowns.size for c in own)
-        cubes = sum(c.columns.size * c.columns.shape[-1] for c in own)
+        cubes = sum(c.shape[0] * c.shape[-1] ** 3 for c in own)
         factor, solve = dense_work(m + others)
         factor = (3 if others else 1) * factor + sum(schur.cost for schur in complements)
-        solve += 40 * CALL + 10 * BLOCKED * cubes + 2 * system.R.cost + 50 * n
+        solve += 40 * CALL + 6 * BLOCKED * cubes + 2 * system.R.cost + 50 * n
         size = 64.0 * (m + others) ** 2 + _BYTES * system.R.entries
         build = partial(cls, system, own, complements)
         return Plan("matrices", _SETUP * system.R.entries, factor + 8 * BLOCKED * cubes, solve, size, build)
@@ -51,9 +55,11 @@ class Matrices(Route):
     def factor(self, d: Array, e: Array, ties: Array) -> None:
         system, others = self.system, self.others
         ties, roots = system.split(ties)
-        self.inverses, upper = [np.linalg.inv(G).astype(float, copy=False) for G in roots], np.diag(e)
-        for schur, inverse in zip(self.complements, self.inverses, strict=True):
+        self.divisions, upper = [], np.diag(e)
+        for congruence, schur, G in zip(self.own, self.complements, roots, strict=True):
+            inverse = np.linalg.inv(G).astype(float, copy=False)
             schur.add_to(upper, inverse.mT)
+            self.divisions.append(congruence.division(G, inverse))
         if not others.size:
             self.invert = cholesky_inverse(upper.T)
             return
@@ -63,8 +69,8 @@ class Matrices(Route):
 
     def _divided(self, f: Array) -> Array:
         x = np.zeros(f.size)
-        for congruence, inverse in zip(self.own, self.inverses, strict=True):
-            congruence.divide(inverse, f, x)
+        for congruence, divided in zip(self.own, self.divisions, strict=True):
+            x[congruence.unknowns] = divided(f)
         return x
 
     def solve(self, f: Array, g: Array) -> tuple[Array, Array]:

@@ -10,9 +10,10 @@ from scipy.sparse import csr_array
 from ...runtime.caching import cached_property
 from ...runtime.clock import checkpoint
 from ...runtime.jit import kernel
-from ..arrays import Array, Indices, Matrix
+from ..arrays import Array, Indices, Mask, Matrix
 from ..linear import is_mostly_full
 from .prices import BLOCKED, CALL, INDEXED
+from .triangles import Coefficients
 
 _BATCH_ENTRIES = 2**21
 """Thick matrices are expanded in batches of about this many entries."""
@@ -36,6 +37,22 @@ def _thin_entries(
             position += 1
 
 
+def _thick(cone: Indices, filled: Indices, count: int, order: int) -> tuple[Mask, float]:
+    """Which matrices go through dense products, from the cone and the number of entries of each; and the work."""
+    area, widths, in_cone = order * order, np.bincount(cone, minlength=count), np.bincount(cone, filled, count)[cone]
+    thin_cost = 2 * INDEXED * filled * in_cone / 4
+    is_full = is_mostly_full(filled.sum(), (filled.size, area))
+    each = BLOCKED * widths[cone] * area if is_full else 2 * INDEXED * in_cone
+    thick_cost = 8 * BLOCKED * order**3 + each + 2 * INDEXED * area + 16 * CALL / widths[cone]
+    cost = np.minimum(thin_cost, thick_cost).sum() + 2 * INDEXED * (widths * (widths + 1)).sum() + 10 * CALL * count
+    return thin_cost > thick_cost, float(cost)
+
+
+def schur_work(A: Coefficients) -> float:
+    """About the cost of their `SchurComplement`, without making it."""
+    return _thick(A.cones, np.minimum(2 * (A.stops - A.starts) - 1, A.order**2), A.count, A.order)[1]
+
+
 class SchurComplement:
     """For each cone, a packed lower triangle over the variables that appear in it, the thin ones first."""
 
@@ -47,16 +64,9 @@ class SchurComplement:
         keys, matrix, filled = np.unique(entry_cone * n + entries.col, return_inverse=True, return_counts=True)
         cone, variable = np.divmod(keys, n)
 
-        in_cone = np.bincount(entry_cone, minlength=count)[cone]
-        widths = np.bincount(cone, minlength=count)
-        thin_cost = 2 * INDEXED * filled * in_cone / 4
-        is_full = is_mostly_full(A.nnz, (keys.size, area))
-        each = BLOCKED * widths[cone] * area if is_full else 2 * INDEXED * in_cone
-        thick_cost = 8 * BLOCKED * order**3 + each + 2 * INDEXED * area + 16 * CALL / widths[cone]
-        thick = thin_cost > thick_cost
-        self.cost = float(np.minimum(thin_cost, thick_cost).sum())
+        widths, is_full = np.bincount(cone, minlength=count), is_mostly_full(A.nnz, (keys.size, area))
+        thick, self.cost = _thick(cone, filled, count, order)
         self.entry_count = int((widths * (widths + 1) // 2).sum())
-        self.cost += 4 * INDEXED * self.entry_count + 10 * CALL * count
 
         ranking = np.lexsort((thick, cone))
         self.variables = variable[ranking]

@@ -38,8 +38,11 @@ class Mirrors:
                 rows.append(np.arange(problem.C.size)[block.where][pairs])
                 signs.append(np.broadcast_to(sign, f.size)[pairs])
         at, sign = np.hstack(rows), np.hstack(signs)
-        A = written.sparse if at.size else written.thin
-        if np.any(A.indptr[at + 1] - A.indptr[at] != 1) or np.unique(A.indices[A.indptr[at]]).size < at.size:
+        A = written.sparse if np.isin(written.at, at, kind="table").any() else written.thin
+        if (
+            np.any(A.indptr[at + 1] - A.indptr[at] != 1)
+            or np.bincount(A.indices[A.indptr[at]].ravel()).max(initial=0) > 1
+        ):
             return None
         return cls(at, sign, A.indices[A.indptr[at]], sign * A.data[A.indptr[at]])
 
@@ -59,4 +62,7 @@ class Mirrors:
 def folded(M: Matrix, S: Matrix) -> Matrix:
     """M S, without what is left of two entries that cancel. A row that asks for symmetry again must vanish."""
     product = M @ S
+    own, sizes = (np.abs(X if isinstance(X, np.ndarray) else X.data) for X in (product, M))
+    if not np.any((own > 0) & (own <= 2 * _CANCELLED * sizes.max(initial=0.0) * np.abs(S.data).max())):
+        return product
     return product * (abs(product) - _CANCELLED * (abs(M) @ abs(S)) > 0)

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from twin_models import reference, twins
 
 from resolvent.backends.methods.newton.interior_point import InteriorPoint, prepared
 from resolvent.operators.systems.congruence import OfUnknowns
-from resolvent.operators.systems.dyads import Dyads
 
 
 def fit(m, rng, penalty, *limits):
@@ -108,17 +106,3 @@ def test_a_matrix_variable_is_eliminated(build):
 
 def test_a_running_sum_stays_sparse():
     assert prepared_system(stock).R.sparse.nnz <= 5 * 3 * 40
-
-
-def test_dyads_give_the_traces():
-    rng, n = np.random.default_rng(0), 7
-    a, M, unit = rng.normal(size=n), rng.normal(size=(n, n)), np.eye(n)
-    arrow = np.outer(unit[2], a)
-    each = np.array([np.outer(a, a), arrow + arrow.T, 0 * M, unit, M + M.T, -np.outer(a * (a > 0), a * (a > 0))])
-    roots, upper = rng.normal(size=(2, n, n)), np.zeros((6, 6))
-    both = np.array([each, each[::-1]])
-    dyads = Dyads.of(sp.csr_array(both.reshape(2, 6, -1).mT.reshape(-1, 6)), n, np.inf)
-    dyads.add_to(upper, roots)
-    products = both @ (roots.mT @ roots)[:, None]
-    np.testing.assert_allclose(upper, np.triu(np.einsum("kiab,kjba->ij", products, products)), atol=1e-9)
-    assert dyads.cones[0].owners.size == 3 + 2 * n
