@@ -91,11 +91,20 @@ class Cluster:
             return False
         return self.client is None or not any(block.status in ("error", "cancelled") for block in self.blocks)
 
+    @property
+    def is_read(self) -> bool:
+        return self.client is None or all(block.status == "finished" for block in self.blocks)
+
     def close(self) -> None:
-        """Let go of the blocks. Dask repeats a task's error for as long as anything holds it, as a traceback would."""
-        for block in () if self.client is None else self.blocks:
-            if block.status == "error":
-                block.release()
+        """Let go of the blocks. Dask repeats a task's error for as long as anything holds it, as a traceback would.
+
+        A block that is not read yet may still fail. One that is read may have lazy duals, which go on holding it.
+        """
+        if not self.is_read and self.client.status == "running":
+            for block in self.blocks:
+                if block.status != "finished":
+                    block.release()
+            self.client.nthreads()  # until the client has had a turn, the next solve's graph could overtake these
         self.blocks.clear()
         self.states.clear()
 
@@ -158,6 +167,8 @@ class Cluster:
                 try:
                     wait(futures, timeout=max(self.clock.left(), 1e-3))
                 except TimeoutError:
+                    if not self.is_read:  # the reading would go on, and its errors would stay
+                        self.close()
                     raise OutOfTime from None
             return self.client.gather(futures)
         finally:

@@ -91,13 +91,17 @@ def test_a_killed_worker_does_not_lose_the_solve(client, model):
     assert_same_answer(problem, in_memory(model))
 
 
-def is_let_go(client, earlier):
-    """Whether the workers drop their new blocks. They hear of it a moment after the solve."""
+def soon(holds):
+    """The cluster hears of what a solve has let go a moment after its end."""
     for _ in range(600):
-        if not holders(client, earlier):
+        if holds():
             return True
         time.sleep(0.05)
     return False
+
+
+def known_tasks(client):
+    return set(client.run_on_scheduler(lambda dask_scheduler: list(map(str, dask_scheduler.tasks))))
 
 
 @pytest.mark.parametrize("method", ["auto", "douglas_rachford"])
@@ -132,6 +136,28 @@ def test_a_passing_read_error_does_not_stick(client, tmp_path):
     assert kept.value
 
 
+def test_a_read_that_fails_after_the_solve_has_ended_does_not_stick(client, tmp_path):
+    gate = Event()
+
+    def read(block, block_id=None, name=gate.name):
+        if (tmp_path / "broken").exists():
+            if block_id[0]:
+                Event(name).wait(120)
+            raise OSError("The disk is away.")
+        return block
+
+    data, x = chunked(A).map_blocks(read, meta=A[:0]), rv.Variable(COLUMNS)
+    problem, earlier = rv.Problem(rv.Minimize(rv.norm1(data @ x - B))), known_tasks(client)
+    (tmp_path / "broken").touch()
+    with pytest.raises(OSError, match="away") as kept:
+        problem.solve()
+    gate.set()
+    assert soon(lambda: known_tasks(client) <= earlier)
+    (tmp_path / "broken").unlink()
+    assert problem.solve() == pytest.approx(rv.Problem(rv.Minimize(rv.norm1(A @ x - B))).solve(), rel=1e-5)
+    assert kept.value
+
+
 def test_failed_and_infeasible_solves_leave_no_blocks(client):
     x, spoilt, earlier = rv.Variable(COLUMNS), A.copy(), client.who_has()
     spoilt[130, 2] = np.nan
@@ -141,7 +167,7 @@ def test_failed_and_infeasible_solves_leave_no_blocks(client):
     infeasible = rv.Problem(rv.Minimize(rv.sum_squares(x)), [chunked(A) @ x <= -1])
     for method in ("auto", "douglas_rachford"):
         assert infeasible.solve(method) == np.inf
-        assert is_let_go(client, earlier)
+        assert soon(lambda: not holders(client, earlier))
     assert kept.value
 
 
