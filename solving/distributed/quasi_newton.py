@@ -13,7 +13,7 @@ from ...operators.form import Form
 from ...operators.functions import Block, Blocks, Quadratic, Separable, moved
 from ...operators.inclusion import Candidate, Inclusion
 from ...operators.linear import Dense
-from ...operators.vectors import dot
+from ...operators.vectors import EPS, dot
 from ...runtime.clock import Clock
 from ..stages.run import Run
 from ..stages.settings import Settings
@@ -25,6 +25,8 @@ _MARGIN, _FINEST, _INNER_ITERATIONS = 1e-2, 1e-12, 20_000
 """A model is solved to the first of these times the tolerance, but no further than the second."""
 _RIDGE = 1e-6
 """This share of the typical curvature is added where a Hessian has none."""
+_ROUNDING = 4 * EPS
+"""A gradient that is this share of the terms of H x is what rounding leaves where the data are fitted exactly."""
 _OVERDUE = 40
 """After so many steps without an answer, interior-point steps would have been as quick."""
 
@@ -93,7 +95,13 @@ class QuasiNewton(Backend):
         if H is None or len(H) != x.size:
             H = _diagonal(F) if (exact := self._hessian(F, problem.B, x)) is None else exact
         slope, value, refusals, feasible, steps, renewed = F(x), F.value(x), 0, False, 0, 0
-        while np.isfinite(slope).all() and (c := self._minimiser(problem, H, slope, x, s, start)) is not None:
+        c: Candidate | None = None
+        while np.isfinite(slope).all():
+            is_fitted = bool(np.all(np.abs(slope) <= _ROUNDING * (np.abs(H) @ np.abs(x))))
+            if not (is_fitted and c is not None and c.x is x):  # there a step would follow the rounding
+                c = self._minimiser(problem, H, slope * (not is_fitted), x, s, start)
+            if c is None:
+                return
             if c.ray:
                 yield c
                 return
@@ -127,4 +135,6 @@ class QuasiNewton(Backend):
         status, best = run.solve(source, None), run.best
         self.clock.checkpoint()
         start.counts["models solved"] += 1
+        if status in ("iteration_limit", "numerical_error") and self.has_reserve:
+            raise Unsettled("a quadratic model was not solved")
         return None if best is None else best.outcome.ray if status == "infeasible" else best.outcome.point

@@ -48,6 +48,7 @@ class RemoteSum(Bending):
         self.workers, self.summary, self.size = workers, summary, summary.diagonal.size
         self.d = np.ones(self.size) if d is None else d
         self._recent: deque[tuple[Array, float, Array]] = deque(maxlen=3)
+        self._parts: tuple[Array, Array] | None = None
 
     def __repr__(self) -> str:
         return f"sum of gradients over {len(self.workers)} blocks of rows"
@@ -71,7 +72,9 @@ class RemoteSum(Bending):
         return H.through(sp.diags_array(self.d, format="csr")) if isinstance(H, Curvature) else None
 
     def parts(self, v: Array) -> Array:
-        return self.d * np.sqrt(self.workers.total(Request(Local.squared_parts, self.d * v)))
+        if self._parts is None or not _same(self._parts[0], v):
+            self._parts = v.copy(), self.workers.total(Request(Local.squared_parts, self.d * v))
+        return self.d * np.sqrt(self._parts[1])
 
     def prox(self, v: Array, step: float, out: Array) -> None:
         raise TypeError(f"The {self!r} has no proximal map.")

@@ -74,6 +74,16 @@ def test_named_methods(method):
     assert_same_answer(problem, reference(models.lasso))
 
 
+@pytest.mark.parametrize("is_bounded", [False, True])
+def test_data_that_are_fitted_exactly(is_bounded):
+    rows, x = np.cumsum(A, axis=1), rv.Variable(COLUMNS, nonneg=is_bounded)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(chunked(rows) @ x - rows.sum(axis=1))))
+    for _ in range(2):
+        problem.solve()
+        assert problem.status == "optimal" and problem.result.evaluations.get("models solved", 0) <= 5
+        np.testing.assert_allclose(x.value, 1.0, rtol=1e-6)
+
+
 def test_any_chunks_and_types():
     def data(array):
         return da.from_array(array, chunks=((100, 0, 139, 1), 2) if array.ndim == 2 else 77)
