@@ -27,6 +27,7 @@ from ....operators.systems.saddle import Ties
 from ..division import Template
 from ..messages import memory_of
 from ..tasks import constants
+from .elimination import OwnInverse
 
 _ROWS_ALONE = Form(smooth="none", prox="none", curved=True, merge=False, scale=False)
 """Every term of a block is a function of rows, and its unknowns keep their order and their units."""
@@ -62,6 +63,8 @@ class Share:
     shared: int
     cut: Sequence[tuple[int, ...]] = ()
     readers: Sequence[Reader] = ()
+    rows: int = 0
+    """Those of its data."""
     is_driver: bool = False
 
     def __sizeof__(self) -> int:
@@ -115,7 +118,7 @@ def share_of_rows(template: Template, feasibility: bool, rows: range, *parts: An
     if (program := program_of(_bare(assignment.inclusion))) is None:
         return None
     readers = [_reader(assignment, r.where, r.constraint.shape) for r in assignment.model.readers]
-    return Share(program, sum(variable.size for variable in shared), [variable.shape for variable in own], readers)
+    return Share(program, sum(v.size for v in shared), [v.shape for v in own], readers, len(rows))
 
 
 def _bare(p: Inclusion) -> Inclusion:
@@ -157,8 +160,8 @@ class State:
     """The slopes on x that the next direction is to cancel."""
     gap: float | None = None
     """Σ t z; None until the elements have begun."""
-    own_root: Matrix | None = None
-    """A root of the inverse of the Newton matrix of the own unknowns."""
+    own_inverse: OwnInverse | None = None
+    """That of the Newton matrix of the own unknowns."""
 
     def __sizeof__(self) -> int:
         return memory_of(self)

@@ -1,58 +1,23 @@
 """A share's part of the Newton system, from which its own unknowns are eliminated."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from ....operators.arrays import Array, Indices, Matrix
+from ....operators.arrays import Array
 from ....operators.linear import dense
 from ....operators.linear.written import Written
-from ....operators.systems.normal_matrix import gram
 from ....operators.systems.prices import BLOCKED, INDEXED
 from ....runtime.caching import cached_property
 from ..curvature import Curvature, Rows, gram_work
+from .elimination import OwnInverse, components, long_rows
 from .share import NOTHING, Share, State
 
 _PROXIMAL = 1e-10
 """The weight on the change of an own unknown, which may have no other. It does not move the solution."""
-_SHIFTS = 1e-15, 1e-13, 1e-10, 1e-6
-"""With a unit diagonal, the first is about the rounding of a small factorization."""
+_FILLED = 0.1
+"""With this share of their entries, the shared columns are eliminated sooner as a dense array."""
 _PASSES = 20 * INDEXED
 """The work on each entry of a sparse matrix, when it is stacked, cut and multiplied for an elimination."""
-
-
-def _components(pattern: Matrix) -> Iterator[Indices]:
-    """The sets of unknowns that a symmetric matrix ties together, such as a scenario's, in a table for each size."""
-    labels = connected_components(pattern, directed=False)[1]
-    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
-    for size in np.unique(sizes):
-        yield order[sizes[labels[order]] == size].reshape(-1, size)
-
-
-def _inverse_root(H: Matrix) -> Matrix:
-    """An L with LᵀL = H⁻¹, for a positive definite H of many small components."""
-    scale, parts = H.diagonal() ** -0.5, []
-    for table in _components(H):
-        size, own = table.shape[1], sp.coo_array(H[table.ravel()][:, table.ravel()])
-        stack = np.zeros((*table.shape, size))
-        stack[own.row // size, own.row % size, own.col % size] = own.data
-        stack *= scale[table][:, :, None] * scale[table][:, None, :]
-        roots = np.linalg.inv(_cholesky(stack)) * scale[table][:, None, :] if size > 1 else scale[table][:, :, None]
-        i, j = np.tril_indices(size)
-        parts.append((roots[:, i, j].ravel(), table[:, i].ravel(), table[:, j].ravel()))
-    entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    return sp.csr_array((entries, (rows, columns)), H.shape)
-
-
-def _cholesky(stack: Array) -> Array:
-    for shift in _SHIFTS:
-        try:
-            return np.asarray(np.linalg.cholesky(stack + shift * np.eye(stack.shape[1])), dtype=float)
-        except np.linalg.LinAlgError:
-            continue
-    return np.full(stack.shape, np.nan)
 
 
 def price(share: Share) -> tuple[float, float]:
@@ -63,7 +28,8 @@ def price(share: Share) -> tuple[float, float]:
         return 4 * program.work + gram_work(program.R) + gram_work(Written.split(T)), 0.0
     M = sp.vstack([abs(program.R.sparse), T], format="csr")
     own = M[:, share.own]
-    tables = [(float(table.size), table.shape[1]) for table in _components(own.T @ own)]
+    own = own[~long_rows(own, share.rows)]
+    tables = [(float(table.size), table.shape[1]) for table in components(own.T @ own)]
     work = 4 * program.work + gram_work(Written.split(M[:, : share.shared])) + _PASSES * M.nnz
     entries = sum(count * size for count, size in tables)
     return work + _PASSES * entries + sum(BLOCKED * count * size**2 for count, size in tables), entries
@@ -98,36 +64,38 @@ class System:
         """H dx."""
         return self.program.system.at(self.d, self.w, self._tie_entries)(dx, self.w * (self.program.R @ dx))[0]
 
-    def _all_rows(self) -> Rows:
-        """All of H, with the proximal term, as sparse rows. Only the driver has parts that are not rows."""
-        (T, signs), own, d = self._ties(), self.share.own, self.d.copy()
-        d[own] += _PROXIMAL * self.state.rho / self.state.units[own] ** 2
-        rows = sp.vstack([sp.eye_array(d.size, format="csr"), self.program.R.sparse, sp.csr_array(T)], format="csr")
-        return rows, np.concatenate([d, self.w, signs])
+    def _rows(self) -> Rows:
+        """H without its diagonal, as sparse rows. Only the driver has parts that are not rows."""
+        (T, signs), R = self._ties(), self.program.R.sparse
+        return sp.vstack([R, sp.csr_array(T)], format="csr") if signs.size else R, np.concatenate([self.w, signs])
+
+    @property
+    def _own_diagonal(self) -> Array:
+        own = self.share.own
+        return self.d[own] + _PROXIMAL * self.state.rho / self.state.units[own] ** 2
 
     def factored(self) -> State:
         """The state with the factors for its own unknowns."""
         if not self.has_own:
             return self.state
-        M, w = self._all_rows()
-        return self.state.but(own_root=_inverse_root(gram(M[:, self.share.own], w)))
+        M, w = self._rows()
+        own = M[:, self.share.own]
+        return self.state.but(own_inverse=OwnInverse(self._own_diagonal, own, w, long_rows(own, self.share.rows)))
 
     def curvature(self, is_root: bool) -> Curvature:
         """What is left of H on the shared unknowns."""
-        R, shared, L = self.program.R, self.share.shared, self.state.own_root
-        if L is None:
-            parts = [
-                (sp.eye_array(shared, format="csr"), self.d),
-                (R.full, self.w[R.at]),
-                (R.thin, self.w),
-                self._ties(),
-            ]
+        R, shared, inverse = self.program.R, self.share.shared, self.state.own_inverse
+        diagonal = sp.eye_array(shared, format="csr"), self.d[:shared]
+        if inverse is None:
+            parts = [diagonal, (R.full, self.w[R.at]), (R.thin, self.w), self._ties()]
             return Curvature.of(parts, shared, is_root, self._rest())
         # As a sum of squares of the rows that remain, it suffers no cancellation between large weights.
-        M, w = self._all_rows()
+        M, w = self._rows()
         theirs, own = M[:, :shared], M[:, shared:]
-        followed = L.T @ (L @ ((own.T * w) @ theirs))
-        return Curvature.of([(sp.csr_array(theirs - own @ followed), w)], shared, is_root)
+        if inverse.long is not None or theirs.nnz >= _FILLED * shared * len(w):
+            theirs = theirs.toarray()
+        followed = inverse((own.T * w).tocsr() @ theirs)
+        return Curvature.of([diagonal, (followed, self._own_diagonal), (theirs - own @ followed, w)], shared, is_root)
 
     def _rest(self) -> Array | None:
         """The part of H that quadratic forms and semidefinite cones give."""
@@ -139,9 +107,9 @@ class System:
 
     def _own_move(self, r: Array) -> Array:
         """The move of the own unknowns alone that cancels their slopes in r."""
-        L, dx = self.state.own_root, np.zeros(self.program.n)
-        assert L is not None
-        dx[self.share.own] = -(L.T @ (L @ r[self.share.own]))
+        inverse, dx = self.state.own_inverse, np.zeros(self.program.n)
+        assert inverse is not None
+        dx[self.share.own] = -inverse(r[self.share.own])
         return dx
 
     def remainder(self, slopes: Array) -> Array:
