@@ -47,6 +47,11 @@ def _diagonal(F: Field) -> Array:
     return np.diag(np.where(diagonal > 0, diagonal, _RIDGE * diagonal.mean() or 1.0))
 
 
+def _is_free(p: Inclusion, x: Array) -> bool:
+    """Whether only F has a slope there."""
+    return not p.C and np.array_equal(p.B.resolvent(x, 1.0), x)
+
+
 def _updated(H: Array, move: Array, change: Array) -> Array:
     """The BFGS update, damped as Powell's is, but only where the function is nearly flat."""
     image = H @ move
@@ -125,8 +130,12 @@ class QuasiNewton(Backend):
                 H = 2 * H
 
     def _minimiser(self, p: Inclusion, H: Array, slope: Array, x: Array, s: Array, start: Start) -> Candidate | None:
-        """That of the model at x, by the ordinary methods; or their proof that there is no feasible point."""
+        """That of the model at x, by the ordinary methods unless nothing holds it back; or a proof of a conflict."""
         n = x.size
+        if _is_free(p, x):
+            inverse = Inverse(Curvature.of([], n, False, H))
+            if not inverse.is_flat and _is_free(p, newton := x - inverse(slope)):
+                return Candidate(newton, np.zeros(n), np.empty(0), np.empty(0))
         parts = [Block(slice(0, n), f) for f in (moved(Quadratic(H), 1.0, -x), Separable(n, c=slope))]
         source = FixedSource(Inclusion(Gradient(Dense(np.empty((0, n))), Blocks(0), parts), p.B, p.A, p.C), x)
         source.s, tol = s, max(_MARGIN * start.tol, _FINEST)

@@ -101,7 +101,8 @@ class Search:
         tol, error, B = self.tol, at.gap + at.descent, self.team.share.program.problem.B
         has_kinks = any(isinstance(block.operator, Separable) and block.operator.has_kink for block in B)
         is_small = error <= tol * abs(at.value) * (CLEAR_OF_CORNERS if has_kinks and not trend.idle else 1.0)
-        if (is_small or trend.fall <= tol**2 or self.goal == "feasibility") and at.left[0] <= np.sqrt(tol):
+        is_spent = trend.fall <= tol**2 or (trend.idle and not at.gap)  # least squares may be solved by the start
+        if (is_small or is_spent or self.goal == "feasibility") and at.left[0] <= np.sqrt(tol):
             return audit(self.team, spot, at.gap)
         return Finding(Residuals(*at.left, error / max(abs(at.value), error) if error else 0.0), at.value)
 

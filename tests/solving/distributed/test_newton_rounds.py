@@ -89,6 +89,14 @@ def test_a_line_through_timestamps():
         assert problem.solve() == pytest.approx(expected, rel=1e-5) and problem.status == "optimal"
 
 
+def test_least_squares_that_the_start_solves_exactly():
+    A, x = np.cumsum(np.random.default_rng(0).normal(size=(4000, 10)), axis=1), rv.Variable(10)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(chunked(A, 2) @ x - A.sum(axis=1))))
+    problem.solve("interior_point")
+    assert problem.status == "optimal"
+    np.testing.assert_allclose(x.value, 1.0, rtol=1e-9)
+
+
 def test_classes_that_a_plane_separates_have_no_optimum():
     A, x = np.random.default_rng(0).normal(size=(100, 3)), rv.Variable(3)
     problem = rv.Problem(rv.Minimize(rv.sum(rv.logistic(-chunked(A * np.sign(A[:, :1]), 2) @ x))))
