@@ -88,7 +88,7 @@ def from_files(name: str, files: list[Path], workers: int, limit: int) -> None:
 
 
 def by_blocks(name: str, limit: int) -> None:
-    with workers_for(name, 2, limit):
+    with workers_for(name, 2, limit), dask.config.set({"array.chunk-size": "1kB"}):  # so that no chunks are joined
         for blocks in BLOCKS:
             data = da.from_array(table(0, FEW_ROWS), chunks=(FEW_ROWS // blocks, -1)).persist()
             row(name, blocks, *solved(build(name, data)))

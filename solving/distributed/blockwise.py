@@ -94,13 +94,14 @@ class Distributed:
         self.counts.clear()
         for variable in self.split.own:
             variable.store(None)
-        for constraint in self.split.constraints:
+        for constraint in [*self.split.constraints, *self.split.lifted.sources]:
             constraint.dual_value = None
         with self._blocks():
             try:
                 self._solve(run, warm_start)
             except OutOfTime:  # before a method's first step
                 run.report("time_limit", None)
+        self.split.lifted.translate(run.result)
         run.result.evaluations.update(self.counts)
         if run.result.status in ("infeasible", "unbounded", "numerical_error"):
             self._unload()

@@ -1,26 +1,33 @@
 """Dividing a model with Dask data between the driver and the blocks of rows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...modeling.arithmetic import Add, Multiply, Negative
 from ...modeling.constraints import Constraint, Equality, Inequality
 from ...modeling.data import GatherError
 from ...modeling.expression import Expression
 from ...modeling.leaves import Constant, Parameter, Variable
-from ...modeling.nodes import Alias
 from ...modeling.objectives import Maximize, Minimize, Objective
 from ...modeling.shapes import hstack
 from ...modeling.tree import walk
+from ...operators.arrays import Indices
 from ..stages.statement import Statement
+from .cluster import current_client
+from .lifting import Lifted, Summand
 from .recipes import Cutter, Recipe, Slot
 from .tasks import lazy_rows
 
-Summand = tuple[Expression, Expression]
-"""A constant factor and a scalar expression."""
+Terms = list[tuple[float, Slot]]
+_SMALL_BLOCK = 2**23
+"""Below these bytes, Dask takes longer over a block's tasks than the block takes over its rows."""
+
+
+def _total(terms: Terms, made: dict[Slot, Any]) -> Expression:
+    return sum((weight * made[slot] for weight, slot in terms), Constant(0.0))
 
 
 @dataclass(frozen=True)
@@ -28,35 +35,39 @@ class Template:
     """What every block minimises, in terms of the slots of a recipe."""
 
     recipe: Recipe
-    terms: list[tuple[float, Slot]]
+    terms: Terms
     constraints: list[tuple[bool, Slot]]
     """Whether each is an equality, and its `expr`."""
+    portions: list[tuple[bool, Terms, Slot]]
+    """Whether each is an equality, its terms, and their limits in all blocks."""
+    starts: Indices
+    """The first row of each block."""
 
     def loss_of(self, made: dict[Slot, Any]) -> Expression:
         """The objective, in the expressions that the recipe has built."""
-        return sum((weight * made[slot] for weight, slot in self.terms), Constant(0.0))
+        return _total(self.terms, made)
 
-    def constraints_of(self, made: dict[Slot, Any]) -> list[Constraint]:
-        return [made[slot] == 0 if is_equality else made[slot] <= 0 for is_equality, slot in self.constraints]
+    def constraints_of(self, made: dict[Slot, Any], rows: range) -> list[Constraint]:
+        """Those on rows come first."""
+        sides = [(is_equality, made[slot]) for is_equality, slot in self.constraints]
+        k = int(np.searchsorted(self.starts, rows.start))
+        sides += [(is_equality, _total(terms, made) - made[limits][k]) for is_equality, terms, limits in self.portions]
+        return [side == 0 if is_equality else side <= 0 for is_equality, side in sides]
 
 
-def _summands(root: Expression, cutter: Cutter) -> list[Summand]:
-    """The objective as a sum, taken apart only as far as Dask data reach."""
-    found: list[Summand] = []
-    pending: list[Summand] = [(Constant(1.0), root)]
-    while pending:
-        factor, node = pending.pop()
-        if not cutter.is_spread(node):
-            found.append((factor, node))
-        elif isinstance(node, Add):
-            pending += [(factor if node.signs[1] > 0 else -factor, node.args[1]), (factor, node.args[0])]
-        elif isinstance(node, Alias | Negative):
-            pending.append((factor if isinstance(node, Alias) else -factor, node.operand))
-        elif isinstance(node, Multiply) and (plain := [a for a in node.args if a.constant and not cutter.is_spread(a)]):
-            pending.append((factor * plain[0], node.args[node.args[0] is plain[0]]))
-        else:
-            found.append((factor, node))
-    return found
+def _joined(cutter: Cutter) -> tuple[int, ...]:
+    """The rows of each block. On a cluster, small chunks are joined, into about as many blocks for each worker."""
+    import dask
+    from dask.utils import parse_bytes
+
+    if (client := current_client()) is None:
+        return cutter.chunks
+    limit, workers = min(_SMALL_BLOCK, parse_bytes(dask.config.get("array.chunk-size"))), len(client.nthreads()) or 1
+    each = math.ceil(8 * cutter.width * cutter.count / (limit * workers))
+    most, blocks = cutter.count / (each * workers), [cutter.chunks[0]]
+    for size in cutter.chunks[1:]:
+        blocks[-1:] = [blocks[-1] + size] if blocks[-1] + size / 2 <= most else [blocks[-1], size]
+    return tuple(blocks)
 
 
 def _bounds(variable: Variable) -> list[Constraint]:
@@ -81,26 +92,35 @@ class Split:
                 f"A {type(objective).__name__} cannot have Dask arrays as data; Minimize and Maximize can."
             )
         self.objective, self.own = objective, list[Variable]()
+        self.chunks = _joined(Cutter([objective.expr, *(c.expr for c in constraints)]))
         while True:
-            self._all = [*constraints, *(bound for variable in self.own for bound in _bounds(variable))]
-            cutter = self._cutter()
-            summands = _summands(objective.expr, cutter)
-            self.terms = [summand for summand in summands if cutter.is_spread(summand[1])]
-            self.constraints = [c for c in self._all if cutter.is_spread(c.expr)]
+            written = [*constraints, *(bound for variable in self.own for bound in _bounds(variable))]
+            cutter = Cutter([objective.expr, *(constraint.expr for constraint in written)], self.own)
+            self.lifted = lifted = Lifted(objective, written, cutter, len(self.chunks))
+            self._roots = [*cutter.order, *(part for term in lifted.terms for part in term)]
+            self._roots += [constraint.expr for constraint in lifted.constraints]
+            self._roots += [node for portions in lifted.portions for _, node in portions.terms]
+            cutter = Cutter(self._roots, self.own)
+            self.terms = [summand for summand in lifted.terms if cutter.is_spread(summand[1])]
+            self.constraints = [c for c in lifted.constraints if cutter.is_spread(c.expr)]
             before, self.own = self.own, self.template(cutter)[3]
             if len(self.own) == len(before):
                 break
-        self.kept_terms = [summand for summand in summands if not cutter.is_spread(summand[1])]
-        self.kept_constraints = [c for c in constraints if not cutter.is_spread(c.expr)]
-        self.chunks, self.smooth = cutter.chunks, not (self.own or self.constraints)
+        self.kept_terms = [summand for summand in lifted.terms if not cutter.is_spread(summand[1])]
+        self.kept_constraints = [c for c in lifted.constraints if not cutter.is_spread(c.expr)]
+        self.smooth = not (self.own or self.constraints or lifted.portions)
         self.smooth &= all(node.smooth for _, node in self.terms)
-        roots = [*(part for summand in self.terms for part in summand), *(c.expr for c in self.constraints)]
+        roots = [*(part for summand in self._all_terms for part in summand), *(c.expr for c in self.constraints)]
         self.parameters = [node for node in walk(roots) if isinstance(node, Parameter)]
+
+    @property
+    def _all_terms(self) -> list[Summand]:
+        return [*self.terms, *(term for portions in self.lifted.portions for term in portions.terms)]
 
     @property
     def sources(self) -> list[Any]:
         """The terms and constraints that go to the blocks."""
-        return [*(node for _, node in self.terms), *self.constraints]
+        return [*(node for _, node in self._all_terms), *self.constraints]
 
     def kept(self, stand_in: Expression | float = 0.0) -> Statement:
         """What stays on the driver, with a term in the place of what the blocks minimise."""
@@ -112,19 +132,23 @@ class Split:
         for k, constraint in enumerate(self.constraints):
             constraint.dual_value = lazy_rows([part[k] for part in parts], self.chunks, constraint.shape[1:])
 
-    def _cutter(self) -> Cutter:
-        return Cutter([self.objective.expr, *(constraint.expr for constraint in self._all)], self.own)
-
     def template(self, cutter: Cutter | None = None) -> tuple[Template, list[Any], Expression, list[Variable]]:
         """At the parameters' present values: the template, the arrays to cut, and the shared and own unknowns."""
-        cutter = cutter or self._cutter()
-        sense = self.objective.sense
-        terms = [(sense * float(np.sum(factor.value)), cutter.slot(node, "total")) for factor, node in self.terms]
+        cutter = cutter or Cutter(self._roots, self.own)
+
+        def weighted(summands: list[Summand], role: str, sense: float = 1.0) -> Terms:
+            return [(sense * float(np.sum(factor.value)), cutter.slot(node, role)) for factor, node in summands]
+
+        terms = weighted(self.terms, "total", self.objective.sense)
+        portions = [
+            (p.is_equality, weighted(p.terms, p.role), cutter.slot(p.limits, "whole")) for p in self.lifted.portions
+        ]
         for constraint in self.constraints:
             if not isinstance(constraint, Equality | Inequality) or not cutter.has_rows(constraint.expr):
                 raise GatherError(
                     f"The constraint {constraint} cannot be split into blocks of rows. With Dask data, a constraint "
-                    f"must be written with ==, <= or >= and hold for all {cutter.count} rows, as A @ x <= b does."
+                    f"must be written with ==, <= or >=, and either hold for all {cutter.count} rows, as A @ x <= b "
+                    "does, or bound one number."
                 )
         rows = [(isinstance(c, Equality), cutter.slot(c.expr, "rows")) for c in self.constraints]
         recipe, arrays = cutter.recipe()
@@ -133,4 +157,5 @@ class Split:
             recipe.shared = cutter.recipe()[0].shared
         own: list[Any] = [cutter.nodes[slot] for slot in recipe.own]
         shared = hstack([cutter.nodes[slot].flatten("C") for slot in recipe.shared])
-        return Template(recipe, terms, rows), arrays, shared, own
+        starts = np.cumsum([0, *self.chunks[:-1]])
+        return Template(recipe, terms, rows, portions, starts), arrays, shared, own

@@ -79,7 +79,7 @@ class Local:
 
     def _inclusion(self, form: Form) -> Inclusion:
         """Its first unknowns are the shared ones, in order."""
-        loss, constraints = self._loss, self.template.constraints_of(self._made)
+        loss, constraints = self._loss, self.template.constraints_of(self._made, self.rows)
         nodes = walk([*self._shared, loss, *(constraint.expr for constraint in constraints)])
         return Canonical(Minimize(loss), constraints, nodes).assignment(form).inclusion
 
@@ -153,7 +153,7 @@ class _Solver:
 
     def __init__(self, template: Template, rows: range, data: list[Constant]) -> None:
         self.made = made = template.recipe.build(len(rows), data)
-        self.constraints = template.constraints_of(made)
+        self.constraints = template.constraints_of(made, rows)
         self.x = x = hstack([made[slot].flatten("C") for slot in template.recipe.shared])
         self.weights, self.centre = Parameter(x.size, nonneg=True), Parameter(x.size)
         objective = Minimize(template.loss_of(made) + self.weights @ atoms.square(x - self.centre) / 2)

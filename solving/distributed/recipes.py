@@ -28,6 +28,8 @@ _ALONG_AN_AXIS = {
     "sum", "mean", "sum_squares", "norm", "pnorm", "norm1", "norm_inf", "max", "min", "log_sum_exp", "sum_largest",
     "cumsum", "diff",
 }  # fmt: skip
+_OF_ALL_ROWS = {"sum_largest", "norm_inf", "norm", "pnorm", "log_sum_exp"}
+"""Beside sums, these may take all rows together. All but the first are the same function of their blocks' values."""
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -43,7 +45,10 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 class Slot(NamedTuple):
-    """Stands for an expression of a block: its "rows", its share of a "total", or a "whole" that all blocks see."""
+    """Stands for an expression of a block: its "rows", its share of a "total", or a "whole" that all blocks see.
+
+    The "part" of a function of all rows is that function of the block's rows.
+    """
 
     node: int
     role: str
@@ -115,8 +120,26 @@ class Cutter:
         """Whether it holds a Dask array, or a variable that is cut with the rows."""
         return id(node) in self._spread
 
+    def reaches(self, node: Expression) -> bool:
+        """The same for an expression that was built later."""
+        return any(map(self.is_spread, walk([node], lambda part: () if self.is_spread(part) else part.args)))
+
     def has_rows(self, node: Expression) -> bool:
         return node.shape[:1] == (self.count,)
+
+    def reduction(self, node: Expression) -> Call | None:
+        """The node's call, if it makes one number of all rows, and is not their sum."""
+        if node.size > 1 or isinstance(node, Alias) or not (node.args and self.is_spread(node)):
+            return None
+        call = node.call()
+        return call if call.name in _OF_ALL_ROWS and self.has_rows(call.args[0]) else None
+
+    @property
+    def width(self) -> float:
+        """About the entries that a block holds for each row. Those of its own unknowns have a square matrix."""
+        nodes = [node for node in self.order if self.has_rows(node)]
+        own = sum(node.size for node in nodes if isinstance(node, Variable)) / self.count
+        return max(node.size for node in nodes) / self.count + own**2
 
     def slot(self, node: Expression, role: str) -> Slot:
         """Ask for a node in the recipe."""
@@ -149,6 +172,9 @@ class Cutter:
                     raise self._refusal(node, "a linear operator has no rows to hand out")
             elif slot.role == "rows" and isinstance(node, Variable):
                 recipe.own[slot] = node.shape[1:], [np.min(node.lower), np.max(node.upper)]
+            elif slot.role == "part":
+                name, (first, *rest), options = node.call()
+                recipe.steps.append((slot, Call(name, (self.slot(first, "rows"), *rest), options)))
             else:
                 recipe.steps.append((slot, self._rows(node) if slot.role == "rows" else self._total(node)))
         place = {id(node): k for k, node in enumerate(self.order)}
@@ -200,8 +226,8 @@ class Cutter:
     def _refusal(self, node: Expression, reason: str) -> GatherError:
         return GatherError(
             f"{node} cannot be split into blocks of rows: {reason}. Dask arrays are never gathered, so they can stand "
-            "only in sums over their rows, such as sum_squares(A @ x - b), and in constraints that hold row by row. "
-            "If an array is small, .compute() it."
+            "only in sums, norms and maxima over their rows, such as sum_squares(A @ x - b), and in constraints that "
+            "hold row by row. If an array is small, .compute() it."
         )
 
 

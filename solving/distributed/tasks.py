@@ -1,5 +1,6 @@
 """Handing out blocks of rows as Dask tasks, and the values of expressions that hold Dask arrays."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -7,7 +8,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from ...modeling.expression import Expression
+from ...modeling import atoms
+from ...modeling.expression import Call, Expression
 from ...modeling.leaves import Constant, Named
 from ...modeling.tree import Evaluator, as_dense, walk
 from .chunked import is_dask
@@ -21,7 +23,7 @@ def block_tasks(function: Callable[..., Any], chunks: tuple[int, ...], arrays: S
     ends = np.cumsum(chunks).tolist()
     ranges = [range(end - size, end) for size, end in zip(chunks, ends, strict=True)]
     columns = [
-        array.rechunk((chunks, *array.shape[1:])).to_delayed().ravel()
+        array.rechunk((chunks, *array.shape[1:]), method="tasks").to_delayed().ravel()
         if is_dask(array)
         else [array[rows.start : rows.stop] for rows in ranges]
         for array in arrays
@@ -62,6 +64,18 @@ def _tasks(node: Expression, role: str) -> tuple[list[Any], tuple[int, ...]]:
     return block_tasks(partial(_block_value, recipe, slot), cutter.chunks, arrays), cutter.chunks
 
 
+def _reduced(node: Expression, call: Call) -> Any:
+    """The value of a norm or the like, from as few numbers of each block as it needs."""
+    import dask
+
+    name, (z, *numbers), _ = call
+    if name == "sum_largest":
+        entries = lazy_rows(*_tasks(z, "rows"), z.shape[1:]).ravel().topk(math.ceil(numbers[0])).compute()
+    else:
+        entries = np.ravel(dask.compute(*_tasks(node, "part")[0]))
+    return np.reshape(getattr(atoms, name)(Constant(entries), *numbers).value, node.shape)
+
+
 def value_by_blocks(root: Expression) -> Any:
     """The value, from sums that the workers take. One that has the data's rows is a lazy Dask array."""
     import dask
@@ -79,6 +93,8 @@ def value_by_blocks(root: Expression) -> Any:
     for node in walk([root], lambda node: node.args if cutter.is_spread(node) and not is_total(node) else ()):
         if not cutter.is_spread(node):
             values[id(node)] = plain.stored(node)
+        elif (call := cutter.reduction(node)) is not None:
+            values[id(node)] = _reduced(node, call)
         elif is_total(node):
             values[id(node)] = sum(dask.compute(*_tasks(node, "total")[0]))
         else:

@@ -53,15 +53,23 @@ def _cholesky(stack: Array) -> Array:
 
 
 class OwnInverse:
-    """Solves with diag d + Mᵀ diag(w) M. The long rows of M come in by Woodbury's formula."""
+    """Solves with diag d + Mᵀ diag(w) M. The long rows of M come in as an update of low rank.
+
+    Woodbury's formula would find the move along them as a small difference, so that is kept apart by a basis.
+    """
 
     def __init__(self, d: Array, M: Matrix, w: Array, is_long: Array) -> None:
         self.root = _inverse_root(sp.csr_array(gram(M[~is_long], w[~is_long]) + sp.diags_array(d)))
-        self.long: Array | None = None
+        self.basis: Array | None = None
         if is_long.any():
-            self.long = U = (self.root @ M[is_long].toarray().T * np.sqrt(np.abs(w[is_long]))).T
-            self.core = np.linalg.solve(np.diag(np.where(w[is_long] < 0, -1.0, 1.0)) + U @ U.T, U)
+            order = np.flatnonzero(is_long)[np.argsort(-np.abs(w[is_long]))]
+            self.basis, R = np.linalg.qr(self.root @ M[order].toarray().T)
+            self.core = np.linalg.inv(np.eye(len(R)) + (R * w[order]) @ R.T)
 
     def __call__(self, r: Matrix) -> Matrix:
-        half = self.root @ r
-        return self.root.T @ (half if self.long is None else half - self.long.T @ (self.core @ half))
+        half, Q = self.root @ r, self.basis
+        if Q is not None:
+            half -= Q @ (along := Q.T @ half)
+            half -= Q @ (Q.T @ half)
+            half += Q @ (self.core @ along)
+        return self.root.T @ half

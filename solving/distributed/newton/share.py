@@ -111,7 +111,7 @@ def share_of_rows(template: Template, feasibility: bool, rows: range, *parts: An
     recipe = template.recipe
     made = recipe.build(len(rows), constants(rows, parts))
     shared, own = ([made[slot] for slot in slots] for slots in (recipe.shared, recipe.own))
-    loss, constraints = template.loss_of(made), template.constraints_of(made)
+    loss, constraints = template.loss_of(made), template.constraints_of(made, rows)
     canonical = Canonical(Minimize(loss), constraints, walk([*shared, *own, loss, *(c.expr for c in constraints)]))
     assignment = canonical.assignment(_ROWS_ALONE, feasibility)
     assert isinstance(assignment, Plain)

@@ -221,8 +221,10 @@ class Attempt:
         assert search.spot is not None and search.floor is not None
         ours = self.source.conflict(_FORM, conflict_of(team.share, team.state, search.spot, search.floor))[0]
         *involved, has_rows = self.cluster.total(Request(_involved, search.spot, search.floor))
-        theirs: list[Any] = [constraint for constraint, holds in zip(split.constraints, involved, strict=True) if holds]
-        theirs = theirs or ([*self.side.own, *split.sources] if has_rows else [])
+        theirs: list[Any] = [
+            constraint for constraint, holds in zip(split.constraints, involved, strict=False) if holds
+        ]
+        theirs = theirs or ([*self.side.own, *split.sources] if has_rows and not any(involved) else [])
         request = Request(_multipliers, team.log, search.spot, search.floor)
         split.store_duals([later(request, task) for task in self.side.tasks()])
         multipliers = ours.multipliers | {constraint: constraint.dual_value for constraint in split.constraints}
@@ -262,6 +264,7 @@ def solve(side: Side, run: Run, reason: str) -> None:
     if direction is None or point is None:
         run.report("numerical_error" if status == "ray" else status, None)
         return
-    moving = listing([variable for variable, part in direction.items() if part.any()])
+    added = set(map(id, side.split.lifted.variables))
+    moving = listing([variable for variable, part in direction.items() if part.any() and id(variable) not in added])
     message = f"The objective improves without end along a feasible ray in {moving}."
     alone.refute("unbounded", Certificate(direction=direction, point=point), message)

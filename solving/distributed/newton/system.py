@@ -92,7 +92,7 @@ class System:
         # As a sum of squares of the rows that remain, it suffers no cancellation between large weights.
         M, w = self._rows()
         theirs, own = M[:, :shared], M[:, shared:]
-        if inverse.long is not None or theirs.nnz >= _FILLED * shared * len(w):
+        if inverse.basis is not None or theirs.nnz >= _FILLED * shared * len(w):
             theirs = theirs.toarray()
         followed = inverse((own.T * w).tocsr() @ theirs)
         return Curvature.of([diagonal, (followed, self._own_diagonal), (theirs - own @ followed, w)], shared, is_root)

@@ -51,6 +51,21 @@ def test_answer_is_that_in_memory(client, model):
     assert holders(client, earlier)
 
 
+@pytest.mark.parametrize("kind", [np.asarray, sp.csr_array, sp.coo_matrix])
+def test_small_chunks_are_joined_unless_dask_is_told_to_keep_them_small(client, kind):
+    client.wait_for_workers(2, timeout=60)
+    data, x = chunked(A, 8).map_blocks(kind), rv.Variable(COLUMNS)
+    expected = rv.Problem(rv.Minimize(rv.sum_squares(x - 1)), [A @ x <= 1])
+    expected.solve(tol=1e-8)
+    for size, chunks in [("128MiB", (120,) * 2), ("2400B", (60,) * 4)]:
+        problem = rv.Problem(expected.objective, [data @ x <= 1])
+        with dask.config.set({"array.chunk-size": size}):
+            problem.solve()
+        dual = problem.constraints[0].dual_value
+        assert dual.chunks == (chunks,)
+        np.testing.assert_allclose(dual.compute(), expected.constraints[0].dual_value, atol=1e-3)
+
+
 def test_only_short_vectors_reach_the_driver(client, monkeypatch):
     driver, gather, sizes, earlier = os.getpid(), client.gather, [], client.who_has()
 

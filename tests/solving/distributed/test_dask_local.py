@@ -155,12 +155,12 @@ def test_values_of_expressions():
 @pytest.mark.parametrize(
     "build",
     [
-        lambda D, x: rv.Problem(rv.Minimize(rv.norm(D @ x - B, 2))),
+        lambda D, x: rv.Problem(rv.Minimize(rv.exp(rv.norm(D @ x - B, 2)))),
         lambda D, x: rv.Problem(rv.Minimize(rv.norm1(rv.diff(D @ x)))),
         lambda D, x: rv.Problem(rv.Minimize(rv.sum_squares((D @ x)[::-1] - B))),
         lambda D, x: rv.Problem(rv.Minimize(rv.sum_squares(D @ x - rv.mean(D @ x)))),
         lambda D, x: rv.Problem(rv.Minimize(rv.sum_squares(D @ x) + rv.sum_squares(D[:7] @ x))),
-        lambda D, x: rv.Problem(rv.Minimize(rv.norm1(x)), [rv.sum_squares(D @ x - B) <= 300]),
+        lambda D, x: rv.Problem(rv.Minimize(rv.norm1(x)), [rv.sum(rv.abs(D @ rv.Variable((COLUMNS, 2))), axis=0) <= 3]),
         lambda D, x: rv.Problem(rv.VariationalInequality(D[:COLUMNS] @ x, x)),
         lambda D, x: rv.Parameter(A.shape, value=D),
     ],
