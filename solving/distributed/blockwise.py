@@ -1,5 +1,6 @@
 """A problem with Dask data: which way it is solved, and for how long its blocks stay on the workers."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from ...operators.form import Form
 from ...operators.inclusion import Inclusion
 from ...runtime.clock import Clock, OutOfTime
 from ..stages.run import Run
+from . import prices
 from .division import Split
 from .newton import solver
 from .newton.solver import Side
@@ -39,6 +41,8 @@ class Distributed:
         """Why quadratic models have not served for a smooth loss, if that was seen."""
         self._is_refused = False
         """Whether the blocks have been seen to be no case for Newton steps."""
+        self._trial: int | None = None
+        """The iterations that a light method gets before matrices are sent; None until they have been priced."""
 
     def _unload(self) -> None:
         if self._side is not None:
@@ -67,7 +71,8 @@ class Distributed:
         if self._side is None:
             self._unload()
             self._side = Side(self.split, self.counts)
-        self._is_refused = not solver.takes(self._side, clock, is_named)
+        rounds = solver.rounds_of(self._side, clock)
+        self._is_refused = not (math.isfinite(rounds) if is_named else prices.pays(rounds))
         reason = Backend.reason if is_named else self._unsettled or _SMALL_MATRIX
         return None if self._is_refused else Stage(solver.METHOD, reason)
 
@@ -79,10 +84,20 @@ class Distributed:
         self._stand_in.cluster.clock = clock
         return self._stand_in
 
+    def _trial_of(self, backend: Backend | None, clock: Clock) -> int:
+        if backend is None and self._trial is None:
+            if self.split.smooth:
+                self._trial = prices.trial(self._standing_in(None, clock).newton_rounds())
+            elif self._newton(None, clock) is not None:
+                assert self._side is not None
+                self._trial = prices.trial(solver.rounds_of(self._side, clock))
+        return 0 if backend else self._trial or 0
+
     def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
         with self._blocks():
-            if (stage := self._newton(backend, Clock())) is None:
-                problem, backend = self._standing_in(backend, Clock()).arranged(backend)
+            is_light = bool(self._trial_of(backend, Clock()))
+            if is_light or (stage := self._newton(backend, Clock())) is None:
+                problem, backend = self._standing_in(backend, Clock()).arranged(backend, is_light)
                 return problem.first_stage(backend)
             assert self._side is not None
             x = self._side.shared
@@ -92,10 +107,7 @@ class Distributed:
     def solve(self, run: Run, warm_start: bool) -> None:
         """Fill in the run's result, and the values and duals of the user's problem."""
         self.counts.clear()
-        for variable in self.split.own:
-            variable.store(None)
-        for constraint in [*self.split.constraints, *self.split.lifted.sources]:
-            constraint.dual_value = None
+        self._forget()
         with self._blocks():
             try:
                 self._solve(run, warm_start)
@@ -106,13 +118,36 @@ class Distributed:
         if run.result.status in ("infeasible", "unbounded", "numerical_error"):
             self._unload()
 
+    def _forget(self) -> None:
+        for variable in self.split.own:
+            variable.store(None)
+        for constraint in [*self.split.constraints, *self.split.lifted.sources]:
+            constraint.dual_value = None
+
+    def _ends_in_trial(self, run: Run, warm_start: bool, iterations: int) -> bool:
+        driver, most = run.driver, run.driver.max_iters
+        driver.max_iters = min(most, iterations)
+        try:
+            self._standing_in(None, run.clock).solve(run, warm_start, is_light=True, has_reserve=False)
+        finally:
+            driver.max_iters = most
+        if run.result.status not in ("iteration_limit", "numerical_error") or driver.iterations >= most:
+            return True
+        self._trial = 0
+        self._forget()
+        return False
+
     def _solve(self, run: Run, warm_start: bool) -> None:
         backend = run.settings.backend
+        if (iterations := self._trial_of(backend, run.clock)) and self._ends_in_trial(run, warm_start, iterations):
+            return
         if (stage := self._newton(backend, run.clock)) is not None:
             assert self._side is not None
             return solver.solve(self._side, run, stage.reason)
         try:
-            self._standing_in(backend, run.clock).solve(run, warm_start, not self._is_refused)
+            self._standing_in(backend, run.clock).solve(
+                run, warm_start, is_light=False, has_reserve=not self._is_refused
+            )
         except Unsettled as error:
             self._unsettled = str(error)
             self._solve(run, warm_start)

@@ -169,6 +169,7 @@ class Cluster:
                 except TimeoutError:
                     if not self.is_read:  # the reading would go on, and its errors would stay
                         self.close()
+                    time.sleep(max(self.clock.left(), 0.0))  # Dask's timer may be a little early
                     raise OutOfTime from None
             return self.client.gather(futures)
         finally:

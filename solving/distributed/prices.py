@@ -16,6 +16,8 @@ _ENTRY = 40.0
 """The work on an entry of a block's matrix, from filling it to sending half of it at a gigabyte a second."""
 _NEWTON_STEPS, _HESSIANS, _LIGHT_ROUNDS = 25, 3, 1000
 """The usual numbers of interior-point steps, of a smooth loss's Hessians, and of rounds without either on real data."""
+_LEAST_TRIAL, _ROUNDS_EACH = 150, 2
+"""The rounds in which a light method solves most well-conditioned models, and those of one of its iterations."""
 PROX = 200.0
 """The products with its rows that a block's own solve takes."""
 
@@ -30,12 +32,26 @@ def of_matrix(blocks: int, work: float, order: int) -> float:
     return of_round(blocks, work) + _ENTRY * blocks * order**2 + dense_work(order)[0]
 
 
-def steps_pay(blocks: int, work: float, product: float, order: int) -> bool:
-    """Whether interior-point steps cost less than consensus. `product` is the work of one with all rows."""
-    step = of_matrix(blocks, work, order) + 2 * of_round(blocks, 0.0)
-    return _NEWTON_STEPS * step <= _LIGHT_ROUNDS * of_round(blocks, PROX * product)
+def of_steps(blocks: int, matrix: float) -> float:
+    """That of a solve by interior-point steps, given the price of a round with matrices."""
+    return _NEWTON_STEPS * (matrix + 2 * of_round(blocks, 0.0))
 
 
-def hessians_pay(hessian: float, gradient: float) -> bool:
-    """Whether they cost less than gradient steps, given the prices of their rounds."""
-    return _HESSIANS * hessian <= _LIGHT_ROUNDS * gradient
+def steps_in_rounds(blocks: int, work: float, product: float, order: int) -> float:
+    """The rounds of consensus that cost as much as interior-point steps. `product` is the work of one with all rows."""
+    return of_steps(blocks, of_matrix(blocks, work, order)) / of_round(blocks, PROX * product)
+
+
+def hessians_in_rounds(hessian: float, gradient: float) -> float:
+    """The gradients that cost as much as a smooth loss's Hessians, given the prices of their rounds."""
+    return _HESSIANS * hessian / gradient
+
+
+def pays(rounds: float) -> bool:
+    """Whether matrices that cost as much as so many light rounds are worth sending."""
+    return rounds <= _LIGHT_ROUNDS
+
+
+def trial(rounds: float) -> int:
+    """The iterations that a light method gets before such matrices are sent. If it fails, the cost at most doubles."""
+    return int(min(rounds, _LIGHT_ROUNDS) / _ROUNDS_EACH) if rounds >= _LEAST_TRIAL else 0

@@ -1,6 +1,8 @@
 """Sums of functions that live elsewhere, one for each block of rows, and are used a round at a time."""
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,6 +11,7 @@ from ...operators.arrays import Array
 from ...operators.functions import Function
 from ...operators.vectors import EPS
 from ...runtime.caching import cached_property
+from ...runtime.clock import OutOfTime, checkpoint
 from . import prices
 from .cluster import Cluster
 from .curvature import Curvature
@@ -24,6 +27,15 @@ class InfeasibleBlock(Exception):
 def _same(first: Array, second: Array) -> bool:
     """Whether two points differ only by the rounding that scaling brings."""
     return bool(np.all(np.abs(first - second) <= 8 * EPS * np.abs(first)))
+
+
+@contextmanager
+def _unless_late() -> Iterator[None]:
+    """A round for which there is no time ends the steps. The report of their best point does without it."""
+    try:
+        yield
+    except OutOfTime:
+        checkpoint()
 
 
 class RemoteRows(Function):
@@ -57,9 +69,11 @@ class RemoteSum(Bending):
         for known in self._recent:
             if _same(known[0], v):
                 return known
-        value, gradient = self.workers.total(Request(Local.gradient, self.d * v))
-        self._recent.appendleft((v.copy(), value, self.d * gradient))
-        return self._recent[0]
+        with _unless_late():
+            value, gradient = self.workers.total(Request(Local.gradient, self.d * v))
+            self._recent.appendleft((v.copy(), value, self.d * gradient))
+            return self._recent[0]
+        return v, np.nan, np.full(self.size, np.nan)
 
     def value(self, v: Array) -> float:
         return self._at(v)[1]
@@ -142,7 +156,9 @@ class RemoteCopies(Function):
     def value(self, v: Array) -> float:
         if self.restricted or _same(self._landed[0], v):
             return self._landed[1]
-        return float(sum(self.workers.ask(Local.value, each=self._copies(v))))
+        with _unless_late():
+            return float(sum(self.workers.ask(Local.value, each=self._copies(v))))
+        return np.nan
 
     def domain(self) -> Function | None:
         return self if self.restricted else None

@@ -3,11 +3,12 @@
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...backends.control.backend import Backend
+from ...backends.methods.douglas_rachford.douglas_rachford import DouglasRachford
 from ...canonicalize.model import listing
 from ...modeling.arithmetic import multiply
 from ...modeling.expression import Call, Expression, Values
@@ -27,6 +28,10 @@ from .messages import Request
 from .quasi_newton import QuasiNewton
 from .remote import InfeasibleBlock, RemoteCopies, RemoteSum
 from .tasks import block_tasks
+
+
+class _Consensus(DouglasRachford):
+    reason: ClassVar[str] = "each proximal map costs a round on the workers, and this needs the fewest"
 
 
 class _Blocks(Atom):
@@ -74,10 +79,30 @@ class StandIn:
             self._made = f, stood_in(self.split, f, x)
         return self._made
 
-    def arranged(self, backend: Backend | None, has_reserve: bool = False) -> tuple[InMemory, Backend | None]:
-        """The driver's problem and method."""
-        f, problem = self._function()
-        if isinstance(f, RemoteSum) and backend is None and prices.hessians_pay(f.hessian_cost, f.cost):
+    def _sum(self) -> RemoteSum | None:
+        """The smooth loss, if its Hessians are worth sending."""
+        f = self._function()[0]
+        return (
+            f if isinstance(f, RemoteSum) and prices.pays(prices.hessians_in_rounds(f.hessian_cost, f.cost)) else None
+        )
+
+    def newton_rounds(self) -> float:
+        """The gradients that cost as much as a solve with Hessians, or zero if there is to be none."""
+        if (f := self._sum()) is None:
+            return 0.0
+        if sum(self.split.chunks) < f.size:  # they are singular, which takes interior-point steps
+            return prices.of_steps(len(self.cluster), f.hessian_cost) / f.cost
+        return prices.hessians_in_rounds(f.hessian_cost, f.cost)
+
+    def arranged(
+        self, backend: Backend | None, is_light: bool, has_reserve: bool = False
+    ) -> tuple[InMemory, Backend | None]:
+        """The driver's problem and method. A light one asks for no Hessians."""
+        problem = self._function()[1]
+        if backend is None and not self.smooth:
+            consensus = _Consensus()
+            return problem, None if consensus.obstacle(problem.source().inclusion(consensus.wants())) else consensus
+        if backend is None and not is_light and (f := self._sum()) is not None:
             renewal = f.hessian_cost / f.cost if f.summary.bent else np.inf
             method = QuasiNewton(clock=self.cluster.clock, renewal=renewal, has_reserve=has_reserve)
             inclusion = problem.source().inclusion(method.form)
@@ -85,10 +110,10 @@ class StandIn:
                 return problem, method
         return problem, backend
 
-    def solve(self, run: Run, warm_start: bool, has_reserve: bool) -> None:
+    def solve(self, run: Run, warm_start: bool, is_light: bool, has_reserve: bool) -> None:
         """Fill in the run's result, and the values and duals of the user's problem."""
         settings, f = run.settings, self._function()[0]
-        problem, backend = self.arranged(settings.backend, has_reserve)
+        problem, backend = self.arranged(settings.backend, is_light, has_reserve)
         if isinstance(f, RemoteCopies):
             f.tol, f.latest = settings.tol, None
         run.settings = replace(settings, backend=backend)
@@ -99,7 +124,7 @@ class StandIn:
             self._refute(run, problem, range(first, first + self.split.chunks[k]))
         finally:
             run.settings = settings
-        if isinstance(f, RemoteCopies) and f.latest is not None and np.isfinite(run.result.value):
+        if isinstance(f, RemoteCopies) and f.latest is not None and np.isfinite(run.result.value) and self.cluster:
             self._read_blocks(f.tol, *f.latest)
 
     def _refute(self, run: Run, problem: InMemory, rows: range) -> None:

@@ -232,15 +232,15 @@ class Attempt:
         return Certificate(conflicts, multipliers), f"These constraints cannot all hold: {listing(conflicts, most=10)}."
 
 
-def takes(side: Side, clock: Clock, is_named: bool) -> bool:
-    """Whether the steps can take the model and, unless they were named, cost less than consensus."""
+def rounds_of(side: Side, clock: Clock) -> float:
+    """The rounds of consensus that cost as much as the steps; infinite if they cannot take the model."""
     order = side.shared.size
     if order > prices.MOST_UNKNOWNS or (driver := side.driver()) is None or driver[1].shared > prices.MOST_UNKNOWNS:
-        return False
+        return np.inf
     cluster, theirs = side.blocks(clock)
     if theirs.refusals or theirs.factors > prices.MOST_OWN_ENTRIES:
-        return False
-    return is_named or prices.steps_pay(len(cluster), theirs.work, theirs.product, order)
+        return np.inf
+    return prices.steps_in_rounds(len(cluster), theirs.work, theirs.product, order)
 
 
 def solve(side: Side, run: Run, reason: str) -> None:

@@ -13,6 +13,8 @@ import scipy.sparse as sp
 from dask_models import COLUMNS, LABELS, ROWS, A, B, assert_same_answer, chunked
 
 import resolvent as rv
+from resolvent.runtime.clock import Clock
+from resolvent.solving.distributed.cluster import Cluster
 
 
 def reference(model):
@@ -140,6 +142,36 @@ def test_a_limit_claims_nothing():
     x, c = (variable.value for variable in problem.variables())
     assert problem.status == "iteration_limit"
     assert problem.value == pytest.approx(np.maximum(1 - LABELS * (A @ x + c), 0).mean() + 0.1 * x @ x)
+
+
+@pytest.mark.parametrize("method", ["auto", "fista", "douglas_rachford"])
+def test_the_best_point_outlives_the_time_limit(method, monkeypatch):
+    rounds, problem = Cluster._round, models.logistic(rv, chunked)
+
+    def running_out(cluster, *arguments):
+        if cluster.counts["rounds"] == (7 if method == "auto" else 25):
+            patch.setattr(Clock, "elapsed", lambda clock: 1e9)
+        return rounds(cluster, *arguments)
+
+    with monkeypatch.context() as patch, pytest.warns(rv.ConvergenceWarning):
+        patch.setattr(Cluster, "_round", running_out)
+        problem.solve(method, tol=1e-9, time_limit=1e3)
+    assert problem.status == "time_limit" and all(variable.value is not None for variable in problem.variables())
+    assert problem.value == pytest.approx(problem.objective.value, rel=0.2 if method == "douglas_rachford" else 1e-9)
+    problem.solve(method)
+    assert_same_answer(problem, reference(models.logistic))
+
+
+@pytest.mark.parametrize(("correlation", "penalty", "last"), [(0.0, 20.0, "fista"), (0.999, 0.01, "interior_point")])
+def test_a_wide_model_gets_gradient_steps_before_any_matrix(correlation, penalty, last):
+    rng, x = np.random.default_rng(0), rv.Variable(1200)
+    rows = correlation * rng.normal(size=(80, 1)) + np.sqrt(1 - correlation**2) * rng.normal(size=(80, 1200))
+    b = rows[:, :5].sum(axis=1) + 0.1 * rng.normal(size=80)
+    here, there = (
+        rv.Problem(rv.Minimize(rv.sum_squares(D @ x - b) + penalty * rv.norm1(x))) for D in (rows, chunked(rows, 4))
+    )
+    assert there.solve(warm_start=False) == pytest.approx(here.solve(warm_start=False), rel=1e-5)
+    assert (there.status, there.result.stages[0][0], there.result.method) == ("optimal", "fista", last)
 
 
 def test_values_of_expressions():
