@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 from uuid import uuid4
+from weakref import WeakSet
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .messages import Request, added, bytes_of
 
 _FAN_IN, _SUMMED_BYTES = 16, 2**27
 """No task, and not the driver, receives more answers than the first to add up, nor much more than the second."""
+_loaded: "WeakSet[Cluster]" = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,9 @@ class Cluster:
 
         self.client, self.counts, self.clock = current_client(), counts, clock
         self.blocks = list(dask.compute(*tasks, **self._watch)) if self.client is None else self.client.compute(tasks)
+        self.sources = {layer for task in tasks[:1] for layer in getattr(task.dask, "layers", ())}
+        """The names of the Dask arrays from which the blocks descend."""
+        _loaded.add(self)
         self.states: list[Any] = []
         """Where there are any, a request gets the block's state after the block."""
 
@@ -99,11 +104,16 @@ class Cluster:
         """Let go of the blocks. Dask repeats a task's error for as long as anything holds it, as a traceback would.
 
         A block that is not read yet may still fail. One that is read may have lazy duals, which go on holding it.
+        A chunk's error also stays while other problems have blocks that descend from it, so those are given up too.
         """
         if not self.is_read and self.client.status == "running":
             for block in self.blocks:
                 if block.status != "finished":
                     block.release()
+            if any(block.status == "error" for block in self.blocks):
+                for other in list(_loaded):
+                    if other.client is self.client and not other.sources.isdisjoint(self.sources):
+                        other.blocks.clear()
             self.client.nthreads()  # until the client has had a turn, the next solve's graph could overtake these
         self.blocks.clear()
         self.states.clear()

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ....operators.arrays import Array, Indices, Matrix
+from ....operators.arrays import Array, Indices, Mask, Matrix
 from ....operators.systems.normal_matrix import gram
 
 _SHIFTS = 1e-15, 1e-13, 1e-10, 1e-6
@@ -15,7 +15,7 @@ _SHORT = 32
 """A row with no more entries costs little in the factors."""
 
 
-def long_rows(M: Matrix, rows: int) -> Array:
+def long_rows(M: Matrix, rows: int) -> Mask:
     """Which rows of M reach more unknowns than two of the block's `rows` of data have."""
     return np.diff(M.indptr) > max(_SHORT, 2 * M.shape[1] / rows)
 
@@ -58,7 +58,7 @@ class OwnInverse:
     Woodbury's formula would find the move along them as a small difference, so that is kept apart by a basis.
     """
 
-    def __init__(self, d: Array, M: Matrix, w: Array, is_long: Array) -> None:
+    def __init__(self, d: Array, M: Matrix, w: Array, is_long: Mask) -> None:
         self.root = _inverse_root(sp.csr_array(gram(M[~is_long], w[~is_long]) + sp.diags_array(d)))
         self.basis: Array | None = None
         if is_long.any():

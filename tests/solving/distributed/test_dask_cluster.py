@@ -134,14 +134,19 @@ def test_duals_of_several_solves_computed_together(client, method):
         np.testing.assert_allclose(dask.compute(*duals), expected, atol=1e-3)
 
 
-def test_a_passing_read_error_does_not_stick(client, tmp_path):
+@pytest.mark.parametrize("is_held", [False, True])
+def test_a_passing_read_error_does_not_stick(client, tmp_path, is_held):
+    """The blocks of an earlier solve keep the chunks' tasks known to the scheduler."""
+
     def read(block):
         if (tmp_path / "broken").exists():
             raise OSError("The disk is away.")
         return block
 
     data, x = chunked(A).map_blocks(read, meta=A[:0]), rv.Variable(COLUMNS)
-    problems = [rv.Problem(rv.Minimize(rv.sum_squares(data @ x - B))) for _ in range(2)]
+    problems = [rv.Problem(rv.Minimize(rv.sum_squares(data @ x - B))) for _ in range(3)]
+    if is_held:
+        problems[2].solve()
     (tmp_path / "broken").touch()
     with pytest.raises(OSError, match="away") as kept:
         problems[0].solve()
