@@ -10,12 +10,14 @@ from ...operators.fields import Gradient, summands
 from ...operators.functions import Quadratic
 from ...operators.functions.calculus import unmoved
 from ...operators.inclusion import Inclusion
-from ...operators.linear import Batched, Convolution, Gradient2D, LinearMap, Product, Stack
+from ...operators.linear import Batched, Convolution, Gradient2D, LinearMap, Product, Sparse, Stack
 from ...operators.linear.symmetric import Symmetric
 from ...operators.systems.prices import BLOCKED
 
 _DISSECTED, _STORED = 10.0, 4.0
 """Nested dissection of a k × k grid takes 10 k³ multiply-adds, and stores more than 4 k² log₂ k entries (George)."""
+_LONG = 8
+"""Shorter rows are ordered quickly enough."""
 
 
 class Fill(NamedTuple):
@@ -26,15 +28,29 @@ class Fill(NamedTuple):
 
 
 def least_fill(problem: Inclusion) -> Fill:
-    """That of its largest dense quadratic form, or of its longest rows on an image."""
+    """That of its largest dense quadratic form, of its longest rows on an image, or of many scattered rows."""
+    return problem.noted("fill", _least_fill)
+
+
+def _least_fill(problem: Inclusion) -> Fill:
     maps = [part for M in problem.maps for part in (M.parts if isinstance(M, Stack) else [M]) if part.shape[0]]
     side = max(map(_side, maps), default=0)
     on_image = (_on_grid(M, side) for M in maps if side > 1)
-    return max([*map(_dense, _orders_of_forms(problem)), *on_image], default=Fill())
+    return max([*map(_dense, _orders_of_forms(problem)), *on_image, *map(_scattered, maps)], default=Fill())
 
 
 def _dense(order: float) -> Fill:
     return Fill(BLOCKED * order**3 / 6 + 4 * order**2, order**2)
+
+
+def _scattered(M: LinearMap) -> Fill:
+    """In a tall sparse matrix, each unknown is eliminated with at least those that share a row with it."""
+    m, n = M.shape
+    if not (isinstance(M, Sparse) and m >= n and M.entries >= _LONG * m):
+        return Fill()
+    shares = (M.squares_adjoint(M.squares(1.0 * (np.arange(n) == j))) for j in (n // 3, 2 * n // 3))
+    degree = min(int(np.count_nonzero(share)) for share in shares)
+    return Fill(BLOCKED * n * degree**2 / 6 + 4 * n * degree, n * degree)
 
 
 def _orders_of_forms(problem: Inclusion) -> Iterator[int]:

@@ -25,8 +25,8 @@ from .fista import factored, inside_domain
 from .momentum import Momentum, Move, State
 from .sweeps import can_sweep, sweep_work, sweeps_of
 
-_LEAST_SWEEPS, _MOST_SWEEPS = 8, 100
-"""Within these, a prox gets as much work as a gradient. With fewer sweeps the momentum builds up their errors."""
+_LEAST_SWEEPS, _MOST_SWEEPS, _SHARE = 8, 100, 0.6
+"""Within the first two, the sweeps get this share of a gradient's work. With fewer, momentum builds up their errors."""
 _FADING = 3.0
 """Over-relaxation by 1 + ρ leaves ρᵏ of a disturbance after k sweeps. It is set so that this is e to minus this."""
 _PATIENCE, _PROGRESS, _MOST_DOUBLINGS = 40, 0.5, 3
@@ -39,7 +39,7 @@ def usual_sweeps(problem: Inclusion) -> tuple[int, float]:
     """How many a prox starts with, and the work of a whole step."""
     outer = 30 * CALL + (problem.F.cost if problem.F else 0.0) + 2 * problem.B.cost + 30 * problem.size
     each = sweep_work(uncounted(problem.A), problem.C)
-    count = int(np.clip(outer / each, _LEAST_SWEEPS, _MOST_SWEEPS))
+    count = int(np.clip(_SHARE * outer / each, _LEAST_SWEEPS, _MOST_SWEEPS))
     return count, outer + count * each
 
 
