@@ -29,6 +29,7 @@ from ..methods.gradient import finish, fista
 from ..methods.gradient.image_sweep import ImageSweep
 from ..methods.gradient.nested_fista import NestedFISTA, usual_sweeps
 from ..methods.gradient.orthogonal import gain_of
+from ..methods.gradient.radius import has_radius
 from ..methods.gradient.restricted import is_worth_restricting
 from ..methods.gradient.working_set import is_sparse
 from ..methods.newton.barrier import USE
@@ -54,7 +55,7 @@ Pricing = Callable[[Inclusion, float], Price]
 """From an inclusion, and the total beyond which the price is of no interest."""
 
 _GRADIENT_STEPS, _FORWARD_STEPS, _COORDINATE_PASSES, _SLOW_PASSES = 150, 1500, 160, 3000
-_FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS = 250, 100, 20
+_FACTORED_STEPS, _SEMISMOOTH_STEPS, _LIFTED_STEPS, _WEIGHTED_STEPS = 250, 100, 20, 50
 """The usual numbers of iterations."""
 _POWER_STEPS, _USUAL_SPREAD, _STEEP = 2, 4.0, 2
 """The second is that of a random matrix. A gradient that has no Lipschitz constant costs the third times as many."""
@@ -144,6 +145,8 @@ def forward(problem: Inclusion, most: float = np.inf) -> Price:
     """For a method that only multiplies and takes proxes."""
     if suits_sweeps(problem):
         return Price(0.0, usual_sweeps(problem)[1], _GRADIENT_STEPS)
+    if has_radius(problem):
+        return Price(0.0, 60 * CALL + 4 * problem.A.cost, _WEIGHTED_STEPS)
     F, is_gradient = problem.F, problem.is_optimization and (not problem.C or gain_of(problem) > 0)
     products = (F.cost if F else 0.0) + 2 * _product(problem.A)
     if is_gradient and isinstance(F, Gradient) and is_worth_restricting(F.K) and is_sparse(problem.B):

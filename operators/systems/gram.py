@@ -12,6 +12,7 @@ from ..arrays import Array, Indices, Matrix
 from ..linear import LinearMap, dense
 from ..linear.restriction import columns_of
 from ..linear.symmetric import Symmetric
+from ..vectors import EPS
 from .prices import BLOCKED, PIECE
 
 _ROOM = 2
@@ -73,6 +74,17 @@ class Gram(Hessian):
         self.weights, self._roots, self.columns = weights, np.sqrt(weights), np.arange(0)
         self._read, self.matrix = np.empty((0, weights.size)), np.empty((0, 0))
         """The first holds each column as a row. Both have room for more."""
+
+    def reweigh(self, weights: Array) -> bool:
+        """Take these weights if they are a multiple of its own, and say so."""
+        if np.array_equal(weights, self.weights):
+            return True
+        if not np.allclose(weights, (ratio := weights[0] / self.weights[0]) * self.weights, rtol=4 * EPS, atol=0):
+            return False
+        self.weights, self._roots, k = weights, np.sqrt(weights), self.columns.size
+        self._read[:k] *= np.sqrt(ratio)
+        self.matrix[:k, :k] *= ratio
+        return True
 
     def extend(self, K: LinearMap, more: Indices) -> None:
         """Add columns, whose numbers rise. Many go in pieces, so that it can be stopped."""

@@ -67,7 +67,7 @@ def _form(K: LinearMap, h: Blocks) -> Quadratic | None:
     return f if is_of_x and isinstance(f, Quadratic) and isinstance(f.map, Symmetric) else None
 
 
-def _is_dense(K: LinearMap) -> bool:
+def is_dense(K: LinearMap) -> bool:
     return is_mostly_full(K.entries, K.shape) and K.entries <= K.cost
 
 
@@ -76,7 +76,7 @@ def work(K: LinearMap, h: Blocks, free: int) -> float:
     if free > _most_columns(K):
         return np.inf
     k = min((1 + _NEAR_SHARE) * free, K.shape[1])
-    if _form(K, h) or _is_dense(K):
+    if _form(K, h) or is_dense(K):
         gram = K.shape[0] * k * (10 + (0 if _form(K, h) else BLOCKED * k / 2))
     else:
         gram = _SPARSE_SETUP + _WRITING * K.entries + 3 * INDEXED * (K.entries * k / K.shape[1]) ** 2 / K.shape[0]
@@ -93,7 +93,7 @@ class Finish:
     def __init__(self, K: LinearMap, h: Blocks, B: Blocks, start: Start) -> None:
         self.K, self.h, self.start, self.table = K, h, start, table_of(entries := without_total(B))
         self.form = _form(K, h)
-        self.can_grow = h.is_quadratic and _is_dense(K) and is_worth_restricting(K) and is_sparse(B)
+        self.can_grow = h.is_quadratic and is_dense(K) and is_worth_restricting(K) and is_sparse(B)
         self.most = _most_columns(K)
         self.usual = np.where((usual := h.curvature()) > 0, usual, usual.max())
         self.total = None if entries is B else Total(B, K.squares_adjoint(self.usual) + 1e-300)
@@ -102,7 +102,7 @@ class Finish:
     def takes(K: LinearMap, h: Blocks, B: Blocks) -> bool:
         is_thin = not is_mostly_full(K.entries, K.shape) and written_bytes(K) <= memory_budget()
         is_separable = all(isinstance(block.operator, Separable) for block in h)
-        has_columns = _is_dense(K) or (is_thin and h.is_quadratic and is_sparse(B))
+        has_columns = is_dense(K) or (is_thin and h.is_quadratic and is_sparse(B))
         has_hessian = (is_separable and has_columns) or _form(K, h) is not None
         return has_hessian and has_table(without_total(B)) and bool(h.curvature().any())
 
@@ -205,10 +205,10 @@ class Finish:
         if self.form:
             assert isinstance(self.form.map, Symmetric)
             return Principal(self.form.map, self.form.weight, wanted)
-        if not _is_dense(self.K):
+        if not is_dense(self.K):
             return SparseGram(self._transposed, weights, wanted)
         key, gram = self.start.memory.get("gram", (None, None))
-        if key == self.K.fingerprint and np.array_equal(gram.weights, weights):
+        if key == self.K.fingerprint and gram.reweigh(weights):
             is_new = np.ones(room.size, dtype=bool)
             is_new[gram.columns] = False
             if not is_new[order[:needed]].any():

@@ -22,6 +22,7 @@ from .backtracking import Backtracking
 from .finish import Finish
 from .momentum import Momentum, Slope, State
 from .orthogonal import Orthogonal, gain_of
+from .radius import by_squares, has_radius
 from .restricted import is_worth_restricting, on_working_sets
 
 _SHIFTS = 0.0, 1.0, -1.0, 1e3, -1e3, 1e-3, -1e-3
@@ -58,7 +59,8 @@ class FISTA(Backend):
 
     It ends with Newton steps on the active set where g acts entry by entry, apart from a limit on one total, and f is
     a dense regression, a sparse least-squares fit or a dense quadratic form.
-    g may also be a function of an orthogonal transform of x.
+    g may also be a function of an orthogonal transform of x. Where g makes x sparse, f may be one Euclidean norm or
+    ball of a large dense map, which becomes a square whose weight is sought.
 
     Args:
         step: A fixed step. By default a line search finds it, and lets it grow again.
@@ -79,9 +81,12 @@ class FISTA(Backend):
     def obstacle(self, problem: Inclusion) -> str | None:
         if problem.F and not problem.F.is_gradient:
             return f"{problem.F.labels()[-1]} is not a gradient"
-        return (replace(self.form, composed="any") if gain_of(problem) else self.form).obstacle(problem)
+        takes_rows = gain_of(problem) or (has_radius(problem) and not (self.plain or self.step or self.ergodic))
+        return (replace(self.form, composed="any") if takes_rows else self.form).obstacle(problem)
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
+        if has_radius(problem) and not gain_of(problem):
+            return by_squares(problem, start, self.iterate)
         if self.step is not None and problem.F:
             L = problem.F.sharp_lipschitz
             self.require(self.step * L <= SLACK, "step · L ≤ 1", step=self.step, L=L)
