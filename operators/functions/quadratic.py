@@ -80,7 +80,7 @@ class Quadratic(Function):
     def rescaled(self, d: Array) -> Function:
         if isinstance(self.map, Symmetric):
             return Quadratic(self.map.rescaled(d), self.weight)
-        return Quadratic(rescaled(d, sp.csr_array(self.P), d), self.weight)
+        return Quadratic(rescaled(d, self.P, d), self.weight)
 
     def conjugate(self, y: Array) -> float:
         return np.inf if y.any() else 0.0
