@@ -75,6 +75,11 @@ def bare_kernel(function: Kernel) -> Kernel:
     return _compile(function, _nrt=False, **_OPTIONS)
 
 
+def inner_kernel(function: Kernel) -> Kernel:
+    """A `bare_kernel` that only other kernels call. With many arrays, an entry for Python takes longest to compile."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
 def inlined(function: Kernel) -> Kernel:
     """A part of a `bare_kernel` that is copied into each caller, where a constant argument unrolls its loops."""
     return cast(Kernel, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))

@@ -1,4 +1,4 @@
-"""A piecewise linear-quadratic model canonicalized once, with its parameters left open."""
+"""A small model canonicalized once, with its parameters left open."""
 
 from .plan import Plan
 from .tracer import Unplannable

@@ -1,4 +1,4 @@
-"""Which arrays of a piecewise program the parameters fill, and the way back from its solution."""
+"""Which arrays of a small program the parameters fill, and the way back from its solution."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,14 +11,37 @@ from ...modeling.leaves import Variable
 from ...modeling.objectives import Objective
 from ...modeling.tree import collector_paused
 from ...operators.arrays import Array
+from ...operators.systems.curved import Groups
+from ...operators.systems.curves import SQUARE
 from ...operators.systems.piecewise import Pair, Piecewise, weigh_rows
-from .reading import Reading
+from .reading import Form, Reading
+from .rows import Laid
 from .tape import Tagged
 from .tracer import Unplannable
 
 
+def _groups(rows: Laid, forms: list[Form], program: Piecewise, weights: Array) -> Groups | None:
+    """The forms must be in the order of their heads, with the objective's last."""
+    members, last = np.flatnonzero(rows.kinds), rows.kinds.size
+    owners = rows.owners[members] % (last + 1)  # which puts the objective after all heads
+    of_forms = rows.places[[form.head for form in forms]] % (last + 1)
+    heads = np.setdiff1d(np.concatenate([owners, of_forms]), last)
+    if not (members.size or heads.size):
+        return None
+    order, ends = np.argsort(owners, kind="stable"), np.concatenate([heads, [last, last + 1]])
+    firsts, entries = np.searchsorted(owners[order], ends), np.cumsum([0, *(form.rows.size for form in forms)])
+    cones = np.unique(owners[rows.kinds[members] < SQUARE]).size
+    return Groups(
+        cones, heads, firsts, members[order], entries[np.searchsorted(of_forms, ends)],
+        rows.kinds, rows.powers, weights, program.P, program.constant,
+    )  # fmt: skip
+
+
 class Plan:
-    """Making one raises `Unplannable` if the model is not a small piecewise linear-quadratic program."""
+    """Making one raises `Unplannable` if the model is not a small program of the kinds that the kernel knows.
+
+    `groups` is None if it is piecewise linear-quadratic.
+    """
 
     def __init__(
         self,
@@ -32,16 +55,18 @@ class Plan:
         with collector_paused(), np.errstate(all="ignore"):
             reading = Reading(objective, constraints, variables, nodes)
             self._tape = tape = reading.tracer.tape
-            rows = reading.rows.laid(tape, reading.size)
-        P = Tagged.joined([form[2] for form in reading.forms])
-        i, j = (np.concatenate([np.arange(0), *(form[k] for form in reading.forms)]).astype(np.uint32) for k in (0, 1))
+            rows = reading.rows.laid(tape, reading.size, np.array([form.head for form in reading.forms], dtype=int))
+        forms = sorted(reading.forms, key=lambda form: rows.places[form.head] % (rows.kinds.size + 1))
+        P = Tagged.joined([form.numbers for form in forms])
+        i, j = (np.concatenate([np.arange(0), *(form[k] for form in forms)]).astype(np.uint32) for k in (0, 1))
         self._places = places = [tape.lay_out(numbers) for numbers in (rows.A, rows.b, P, reading.cost, rows.weights)]
-        numbers, long = tape.close(), int(np.count_nonzero(np.diff(rows.starts) > 1))
+        numbers = tape.close()
         A, b, form, cost, self.weights = (numbers[place] for place in places)
         lower, upper, give = np.empty((3, b.size))
         self.program = Piecewise(
-            rows.starts, rows.columns, A, long, b, lower, upper, give, i, j, form, cost[:-1], cost[-1:]
+            rows.starts, rows.columns, A, rows.long, b, lower, upper, give, i, j, form, cost[:-1], cost[-1:]
         )
+        self.groups = _groups(rows, forms, self.program, self.weights)
         self.has_open_matrix = bool(rows.A.tags.any() or P.tags.any())
         self.unit, self._slots, self._slot_count = rows.unit, rows.slots, reading.rows.slot_count
         self._built_in, self._readers, self._variables = reading.tracer.values.used, reading.readers, variables
@@ -52,9 +77,9 @@ class Plan:
         return all(parameter.version == version for parameter, version in self._built_in.items())
 
     @property
-    def is_open(self) -> bool:
-        """Whether every parameter reaches the program through the tape alone."""
-        return not self._built_in
+    def is_differentiable(self) -> bool:
+        """Whether the program is piecewise, and every parameter reaches it through the tape alone."""
+        return self.groups is None and not self._built_in
 
     def push(self, deltas: ByNode) -> list[Array]:
         """The changes of A, b, P, the cost with its constant, and the weights, from those of the parameters."""

@@ -16,11 +16,12 @@ from ...modeling.expression import Expression
 from ...modeling.leaves import Parameter
 from ...modeling.nodes import Atom, Linear
 from ...modeling.tree import Evaluator, walk
-from ...operators.arrays import Indices
+from ...operators.arrays import Indices, Mask
 from ...operators.linear import LinearMap
 from ..affine import Affine
 from ..columns import LINKS, NODES
 from ..linearize import Linearizer, Step
+from .spellings import respelt
 from .tape import Tagged, Tape
 
 ONE, _TAG = LINKS, 2 * LINKS
@@ -29,7 +30,7 @@ MOST_ENTRIES = 250_000
 
 
 class Unplannable(Exception):
-    """The model is too large, or is not piecewise linear-quadratic."""
+    """The model is too large, or has an atom or a cone that the kernel does not know."""
 
 
 def entries(affine: Affine) -> tuple[Indices, Indices, Tagged]:
@@ -38,6 +39,15 @@ def entries(affine: Affine) -> tuple[Indices, Indices, Tagged]:
     own = np.flatnonzero(offsets := affine.offsets())
     numbers = Tagged.joined([Tagged(tags, np.asarray(affine.vals)), Tagged.fixed(offsets[own])])
     return np.concatenate([affine.rows, own]), np.concatenate([columns, np.full(own.size, ONE)]), numbers
+
+
+def listed(size: int, rows: Indices, columns: Indices, numbers: Tagged) -> Affine:
+    """The inverse of `entries`."""
+    return Affine(size, rows, numbers.tags * _TAG + columns, numbers.factors)
+
+
+def is_atom(columns: Indices) -> Mask:
+    return (columns >= NODES) & (columns < ONE)
 
 
 class Watcher(Evaluator):
@@ -67,18 +77,20 @@ class Watcher(Evaluator):
 
 
 class Tracer(Linearizer):
-    """With `chain`, an atom that `is_kept` becomes columns of its own, whose coefficients are then its weights."""
+    """An atom that `is_kept` becomes columns of its own, whose coefficients are then its weights.
+
+    `chain` says that it is a term of the objective, where other atoms are kept than elsewhere.
+    """
 
     values: Watcher
 
     def __init__(
-        self, nodes: Sequence[Expression], require: Callable[[Constraint], None], is_kept: Callable[[Atom], bool]
+        self, nodes: Sequence[Expression], require: Callable[[Constraint], None], is_kept: Callable[[Atom, bool], bool]
     ) -> None:
         super().__init__(nodes, Watcher(), require, unfolds=True)
         self.tape, self.is_kept = Tape(), is_kept
-        self.atoms: list[tuple[Atom, Indices]] = []
-        """Each with the places of its entries among those of all."""
-        self.atom_entries = 0
+        self.atoms, self.firsts = list[Atom](), [0]
+        """Those that are kept, and where the entries of each start among those of all."""
 
     def numbers(self, node: Expression) -> Tagged:
         """The entries of an expression without variables."""
@@ -103,16 +115,17 @@ class Tracer(Linearizer):
             return (node.operand,), lambda parts: self._product(node, parts[0])
         if isinstance(node, Linear):
             self.values.note(arg for arg in node.args if arg is not node.operand and arg.constant)
-        if chain and isinstance(node, Atom):
-            if not self.is_kept(node):
+        if isinstance(node, Atom):
+            if not self.is_kept(node, chain):
                 return self._lifted(node)
-            self.atoms.append((node, places := self.atom_entries + np.arange(node.size)))
-            self.atom_entries += node.size
+            places = self.firsts[-1] + np.arange(node.size)
+            self.atoms.append(node)
+            self.firsts.append(self.firsts[-1] + node.size)
             return (), lambda _: Affine(node.size, None, NODES + places, np.full(node.size, float(node.sense)))
-        return super()._step(node, chain)
+        return super()._step(node, True)  # a sum of squares stays one, and gets no cone
 
     def _lifted(self, node: Atom) -> Step:
-        if not node.conic or (lifted := node.epigraph(self.values)) is None:
+        if not node.conic or (lifted := respelt(node) or node.epigraph(self.values)) is None:
             raise Unplannable
         for constraint in lifted[1]:
             self.require(constraint)
@@ -125,8 +138,8 @@ class Tracer(Linearizer):
         if operand.entries_in(picked) > MOST_ENTRIES:
             raise Unplannable
         each, columns, numbers = entries(operand.taken(picked))
-        tags, factors = self.tape.product(numbers, self.numbers(node.coefficient).taken(chosen[each]))
-        return Affine(node.size, rows[each], tags * _TAG + columns, factors)
+        numbers = self.tape.product(numbers, self.numbers(node.coefficient).taken(chosen[each]))
+        return listed(node.size, rows[each], columns, numbers)
 
     def take(self, affine: Affine, picked: Indices) -> Affine:
         if affine.entries_in(picked) > MOST_ENTRIES:

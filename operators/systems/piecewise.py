@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.jit import kernel
+from ...runtime.jit import inner_kernel, kernel
 from ..arrays import Array, Indices
 
 
@@ -48,7 +48,7 @@ class Pair(NamedTuple):
         return cls(*(np.zeros(size) for size in (n, m, m, n, m, n)))
 
 
-@kernel
+@inner_kernel
 def measure(program: Piecewise, at: Pair) -> None:
     """Bring all that follows from x and s up to date."""
     starts, columns, A, x, r, r_sizes = program.starts, program.columns, program.A, at.x, at.r, at.r_sizes

@@ -1,11 +1,14 @@
-"""Solving a small model again from its plan, with none of the passes and one call of a kernel."""
+"""Solving a small model again from its plan, with none of the passes and its steps inside kernels."""
+
+import numpy as np
 
 from ...backends.claims.conditions import CONDITIONS
 from ...backends.control.driver import Record
-from ...backends.methods.newton.compiled import MOST_STEPS, MOST_WORK, Loop, Report
+from ...backends.methods.newton.compiled import MOST_CONES, MOST_STEPS, MOST_WORK, CurvedLoop, Loop, Report
 from ...canonicalize.plan import Plan, Unplannable
 from ...modeling.objectives import Maximize, Minimize
 from ...operators.systems.compiled import System
+from ...operators.systems.tied import Tied
 from ..reports.result import Result, solved
 from .run import Run
 from .statement import Statement
@@ -24,10 +27,11 @@ class Again:
         self.statement = statement
         self.ready: tuple[Plan, Loop] | None = None
         self._is_due = self._is_hopeless = self._has_failed = False
-        self._failures = 0
+        self._failures, self._is_cold = 0, True
 
     def note(self, status: str) -> None:
         """Take note of an ordinary solve."""
+        self._is_cold |= self._has_failed
         self._failures += self._has_failed and status == "optimal"
         self._is_due, self._has_failed = self._is_due or status == "optimal", False
         if self._failures >= _MOST_FAILURES:
@@ -43,6 +47,9 @@ class Again:
             plan = Plan(statement.objective, statement.constraints, statement.variables, statement.nodes)
         except Unplannable:
             return None
+        if plan.groups is not None:
+            tied = Tied.of(plan.program, plan.groups, MOST_WORK) if plan.groups.cones <= MOST_CONES else None
+            return None if tied is None else (plan, CurvedLoop(plan.program, plan.groups, tied))
         system = System.of(plan.program, MOST_WORK)
         return None if system is None else (plan, Loop(plan.program, system))
 
@@ -54,13 +61,17 @@ class Again:
             return False
         self.statement.require_solvable()
         if self.ready is None or not self.ready[0].stands:
-            self.ready = self._planned()
+            self.ready, self._is_cold = self._planned(), True
             self._is_hopeless = self.ready is None
-        if self.ready is None or (requires_grad and not self.ready[0].is_open):
+        if self.ready is None or (requires_grad and not self.ready[0].is_differentiable):
             return False
         if run.clock.left() <= 0 or not self.ready[0].refill():
             return False
         (plan, loop), setup_time = self.ready, run.clock.elapsed()
+        if self._is_cold and plan.groups is not None:
+            values = [np.zeros(v.size) if v.data is None else np.ravel(v.data) for v in self.statement.variables]
+            loop.start_at(np.concatenate(values))
+        self._is_cold = False
         if (found := loop.solve(settings.tol, plan.has_open_matrix)) is None:
             self._has_failed = True
             return False

@@ -9,7 +9,7 @@ import numpy as np
 from .....operators.arrays import Array, Indices
 from .....operators.systems.compiled import System, factor, solve
 from .....operators.systems.piecewise import Pair, Piecewise, measure
-from .....runtime.jit import exact_kernel, kernel
+from .....runtime.jit import exact_kernel, inner_kernel, kernel
 from ....claims.conditions import EXACT, judge
 from .sizes import Sizes
 
@@ -19,15 +19,15 @@ AT_REST = 1e100
 """The compliance of a row whose multiplier stands."""
 STEPS, FACTORIZATIONS, SOLVES = range(3)
 """The places of the counts."""
-_PROXIMAL = 1e-8
+PROXIMAL = 1e-8
 """The root of the rounding, so that neither spoils a solve more than the other."""
 _REFINEMENTS = 5
 _NOISE = 1e-14
 """An entry below this share of the largest is tried as an exact zero."""
 
 
-@kernel
-def _rest(program: Piecewise, sizes: Sizes, sides: Indices, s: Array, e: Array) -> None:
+@inner_kernel
+def rest(program: Piecewise, sizes: Sizes, sides: Indices, s: Array, e: Array) -> None:
     """Put the multipliers at their sides, and write the compliances."""
     for i in range(s.size):
         bound = program.upper[i] if sides[i] == HIGH else program.lower[i]
@@ -36,11 +36,11 @@ def _rest(program: Piecewise, sizes: Sizes, sides: Indices, s: Array, e: Array) 
         elif not np.isfinite(bound):
             sides[i] = FREE
         s[i] = bound if sides[i] else min(max(s[i], program.lower[i]), program.upper[i])
-        e[i] = AT_REST if sides[i] else program.give[i] + _PROXIMAL / sizes.rho * sizes.lengths[i] ** 2
+        e[i] = AT_REST if sides[i] else program.give[i] + PROXIMAL / sizes.rho * sizes.lengths[i] ** 2
 
 
 @exact_kernel
-def _advance(program: Piecewise, sizes: Sizes, sides: Indices, at: Pair, dx: Array, ds: Array) -> bool:
+def advance(program: Piecewise, sizes: Sizes, sides: Indices, at: Pair, dx: Array, ds: Array) -> bool:
     """Take the step, and make exact what should be. Return whether a multiplier has come to rest."""
     x, s, top, changed = at.x, at.s, 0.0, False
     for j in range(x.size):
@@ -62,8 +62,8 @@ def _advance(program: Piecewise, sizes: Sizes, sides: Indices, at: Pair, dx: Arr
     return changed
 
 
-@kernel
-def _release(program: Piecewise, sides: Indices, at: Pair) -> bool:
+@inner_kernel
+def release(program: Piecewise, sides: Indices, at: Pair) -> bool:
     """Free the multipliers whose rows pull them off their bounds. Return whether there were any."""
     changed = False
     for i in range(sides.size):
@@ -86,21 +86,21 @@ def settle(
     """Correct the sides at most so many times. Return whether the pair has passed the audit."""
     e, g = np.empty(sides.size), np.empty(sides.size)
     for _ in range(guesses):
-        _rest(program, sizes, sides, at.s, e)
+        rest(program, sizes, sides, at.s, e)
         measure(program, at)
         counts[STEPS] += 1
-        counts[FACTORIZATIONS] += factor(program, system, e, _PROXIMAL * sizes.rho)
+        counts[FACTORIZATIONS] += factor(program, system, e, PROXIMAL * sizes.rho)
         for _ in range(_REFINEMENTS):
             for i in range(g.size):
                 g[i] = 0.0 if sides[i] else -at.v[i]
             dx, ds = solve(program, system, at.r, g)
             counts[SOLVES] += 1
-            changed = _advance(program, sizes, sides, at, dx, ds)
+            changed = advance(program, sizes, sides, at, dx, ds)
             measure(program, at)
             _, primal, dual, price = judge(program, at)
             if primal <= EXACT and dual <= EXACT and price <= tol:
                 return True
-            if _release(program, sides, at) or changed:
+            if release(program, sides, at) or changed:
                 break
         else:
             return False

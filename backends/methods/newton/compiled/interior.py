@@ -7,11 +7,11 @@ import numpy as np
 from .....operators.arrays import Array, Indices
 from .....operators.systems.compiled import System, factor, solve
 from .....operators.systems.piecewise import Pair, Piecewise, measure
-from .....runtime.jit import kernel
+from .....runtime.jit import inner_kernel, kernel
 from .active_set import AT_REST, FACTORIZATIONS, FREE, HIGH, LOW, SOLVES, STEPS
 from .sizes import Sizes
 
-_PROXIMAL, _TO_BOUNDARY = 1e-10, 0.995
+SLIGHT, _TO_BOUNDARY = 1e-10, 0.995
 
 
 class Barrier(NamedTuple):
@@ -43,7 +43,7 @@ def begin(program: Piecewise, sizes: Sizes, at: Pair) -> Barrier:
     return Barrier(rows[:count], signs[:count], t[:count], z, np.zeros(count), np.zeros(count))
 
 
-@kernel
+@inner_kernel
 def gap_of(barrier: Barrier, primal: float, dual: float) -> float:
     """Σ t z after steps of these lengths."""
     total = 0.0
@@ -53,7 +53,7 @@ def gap_of(barrier: Barrier, primal: float, dual: float) -> float:
 
 
 @kernel
-def _direction(
+def direction(
     program: Piecewise, system: System, barrier: Barrier, at: Pair, mu: float, corrects: float
 ) -> tuple[Array, Array, float, float]:
     """dx and ds toward products of μ, and how fast the first z and the first t would vanish."""
@@ -80,14 +80,14 @@ def step(program: Piecewise, system: System, sizes: Sizes, barrier: Barrier, at:
     (rows, _, t, z, dt, dz), e = barrier, np.empty(at.s.size)
     for i in range(e.size):
         is_idle = program.lower[i] == program.upper[i]
-        e[i] = AT_REST if is_idle else program.give[i] + _PROXIMAL / sizes.rho * sizes.lengths[i] ** 2
+        e[i] = AT_REST if is_idle else program.give[i] + SLIGHT / sizes.rho * sizes.lengths[i] ** 2
     for k in range(t.size):
         e[rows[k]] += z[k] / t[k]
-    factor(program, system, e, _PROXIMAL * sizes.rho)
-    dx, ds, primal, dual = _direction(program, system, barrier, at, 0.0, 0.0)
+    factor(program, system, e, SLIGHT * sizes.rho)
+    dx, ds, primal, dual = direction(program, system, barrier, at, 0.0, 0.0)
     gap = gap_of(barrier, 0.0, 0.0)
     share = gap_of(barrier, 1 / max(primal, 1.0), 1 / max(dual, 1.0)) / gap
-    dx, ds, primal, dual = _direction(program, system, barrier, at, min(share, 1.0) ** 3 * gap / t.size, 1.0)
+    dx, ds, primal, dual = direction(program, system, barrier, at, min(share, 1.0) ** 3 * gap / t.size, 1.0)
     primal, dual = _TO_BOUNDARY / max(primal, _TO_BOUNDARY), _TO_BOUNDARY / max(dual, _TO_BOUNDARY)
     for j in range(dx.size):
         at.x[j] += primal * dx[j]
