@@ -28,24 +28,35 @@ from .squares import SquareSum, square_sums
 _TOL = 1e-8
 
 
+def _diagonal(P: Any) -> Indices | None:
+    """The columns of its entries, if it has some, and all are on the diagonal and not negative."""
+    is_diagonal = np.array_equal(P.indices, np.flatnonzero(np.diff(P.indptr)))
+    return P.indices if P.nnz and is_diagonal and P.data.min() >= 0 else None
+
+
 class _Program:
     """Minimise ½ xᵀPx + cᵀx with b - Ax in the cones. c and b are parameters, so that warm starts carry over.
 
-    If it `is_open` and has only linear rows, so are the entries of A.
+    If it `is_open`, so are the entries of A, unless it has cones that no plan takes or that are joined. So is a
+    diagonal P.
     """
 
     def __init__(self, P: Any, c: Array, A: Any, b: Array, dims: Any, matrices: list[Shape], is_open: bool) -> None:
         self.P, self.A, self.cones = P, A, (repr(dims), matrices)
-        is_open = is_open and dims.zero + dims.nonneg == b.size
-        self.entries = Parameter(A.nnz, "A") if is_open and A.nnz else None
         self.x, self.c, self.b = Variable(A.shape[1], "x"), Parameter(A.shape[1], "c"), Parameter(A.shape[0], "b")
         self.blocks: list[tuple[Indices, Constraint]] = []
         self._end = 0
-        if (rows := self._next(dims.zero)).size:
-            self.blocks.append((rows, self._product(rows) == self.b[rows]))
         self.sums: list[tuple[SquareSum, RotatedSOC]] = []
-        inequalities, in_objective = self._next(dims.nonneg), (c != 0) | (np.diff(P.indptr) > 0)
-        for rows in self._alike(dims.soc):
+        equalities, inequalities, alike = self._next(dims.zero), self._next(dims.nonneg), self._alike(dims.soc)
+        self._squared = _diagonal(P) if is_open else None
+        self.weights = None if self._squared is None else Parameter(self._squared.size, "P", nonneg=True)
+        in_objective = (c != 0) | (np.diff(P.indptr) > 0)
+        is_open = is_open and A.nnz and not (matrices or dims.p3d)
+        is_open = is_open and not any(square_sums(A, b, rows, inequalities, in_objective) for rows in alike)
+        self.entries = Parameter(A.nnz, "A") if is_open else None
+        if equalities.size:
+            self.blocks.append((equalities, self._product(equalities) == self.b[equalities]))
+        for rows in alike:
             for found in square_sums(A, b, rows, inequalities, in_objective):
                 self._add_sum(found, b)
                 inequalities, rows = inequalities[inequalities != found.row], rows[~np.isin(rows[:, 0], found.cones)]
@@ -55,13 +66,14 @@ class _Program:
         for shape in matrices:
             rows = self._next(math.prod(shape)).reshape(shape, order="F")
             self.blocks.append((rows, PSD(self._slack(rows))))
-        if (rows := self._next(3 * dims.exp).reshape(-1, 3)).size:
-            self.blocks.append((rows, ExpCone(*map(self._slack, rows.T))))
+        self._add_exponential(self._next(3 * dims.exp).reshape(-1, 3))
         if (rows := self._next(3 * len(dims.p3d)).reshape(-1, 3)).size:
             x, y, z = map(self._slack, rows.T)
             self.blocks.append((rows, PowCone3D(x, y, z, np.array(dims.p3d, dtype=float))))
         cost = self.c @ self.x
-        if P.count_nonzero():
+        if self.weights is not None:
+            cost = cost + self.weights @ atoms.square(self.x[self._squared]) / 2
+        elif P.count_nonzero():
             cost = cost + 0.5 * atoms.quad_form(self.x, (P + P.T) / 2, assume_PSD=True)
         constraints = [constraint for _, constraint in (*self.blocks, *self.sums)]
         self.problem = Problem(Minimize(cost), constraints + [self.x[found.columns] == 0 for found, _ in self.sums])
@@ -86,6 +98,15 @@ class _Program:
             head, first = self._slack(own[:, 0]), self._slack(own[:, 1])
             self.blocks.append((own, RotatedSOC(head + first, (head - first) / 2, self._slack(own[:, 2:]), axis=1)))
 
+    def _add_exponential(self, rows: Indices) -> None:
+        """Those whose y, or else whose z, has no unknowns go together, since a plan takes each as one curve."""
+        is_known = np.diff(self.A.indptr)[rows] == 0
+        places = np.where(is_known[:, 1], 1, np.where(is_known[:, 2], 2, 3))
+        for place in np.unique(places):
+            own = rows[places == place]
+            sides = (self.b[side] if k == place else self._slack(side) for k, side in enumerate(own.T))
+            self.blocks.append((own, ExpCone(*sides)))
+
     def _next(self, count: int) -> Indices:
         self._end += count
         return np.arange(self._end - count, self._end)
@@ -97,24 +118,31 @@ class _Program:
         return [starts[widths == width, None] + np.arange(width) for width in np.unique(widths)]
 
     def _product(self, rows: Indices) -> Expression:
-        """Some consecutive rows of A x."""
+        """Some rows of A x."""
         if self.entries is None:
             return self.A[rows] @ self.x
-        starts = self.A.indptr[rows[0] : rows[-1] + 2]
-        own, count = slice(starts[0], starts[-1]), starts[-1] - starts[0]
-        sums = sp.csr_array((np.ones(count), np.arange(count), starts - starts[0]), (rows.size, count))
-        return sums @ multiply(self.entries[own], self.x[self.A.indices[own]])
+        own = sp.csr_array((np.arange(self.A.nnz), self.A.indices, self.A.indptr), self.A.shape)[rows]
+        if not own.nnz:
+            return own.astype(float) @ self.x
+        sums = sp.csr_array((np.ones(own.nnz), np.arange(own.nnz), own.indptr), (rows.size, own.nnz))
+        return sums @ multiply(self.entries[own.data], self.x[own.indices])
 
-    def fill(self, c: Array, A: Any, b: Array) -> None:
+    def fill(self, P: Any, c: Array, A: Any, b: Array) -> None:
+        if self.weights is not None:
+            self.weights.value = P.data.copy()
         self.A, self.c.value, self.b.value = A, c.copy(), b.copy()
         if self.entries is not None:
             self.entries.value = A.data.copy()
 
     def _slack(self, rows: Indices) -> Expression:
-        return self.b[rows] - atoms.reshape(self.A[rows.ravel()] @ self.x, rows.shape, "C")
+        return self.b[rows] - atoms.reshape(self._product(rows.ravel()), rows.shape, "C")
 
     def fits(self, P: Any, c: Array, A: Any, b: Array, dims: Any, matrices: list[Shape]) -> bool:
-        same = self.cones == (repr(dims), matrices) and same_data(self.P, P) and self.A.shape == A.shape
+        same = self.cones == (repr(dims), matrices) and self.A.shape == A.shape
+        if self._squared is None:
+            same = same and same_data(self.P, P)
+        else:
+            same = same and (squared := _diagonal(P)) is not None and np.array_equal(self._squared, squared)
         if self.entries is None:
             same = same and same_data(self.A, A)
         else:
@@ -194,12 +222,11 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         if kept is not None and kept.fits(P, c, A, b, dims, matrices):
             program = kept
         else:
-            program = cache[NAME] = _Program(
-                P, c, A, b, dims, matrices, is_open=kept is not None and same_data(kept.P, P)
-            )
+            is_open = kept is not None and (same_data(kept.P, P) or _diagonal(P) is not None)
+            program = cache[NAME] = _Program(P, c, A, b, dims, matrices, is_open)
             if kept is not None and kept.x.shape == c.shape:
                 program.x.store(kept.x.value)
-        program.fill(c, A, b)
+        program.fill(P, c, A, b)
         options: dict[str, Any] = {"warm_start": warm_start} | self._options | dict(solver_opts or {})
         options["verbose"] = verbose or options.get("verbose", False)
         program.problem.solve(options.pop("backend", "auto"), **options)
