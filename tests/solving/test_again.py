@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from twin_models import flat, reference
 
 import resolvent as rv
+from resolvent.modeling.constraints import Inequality
 
 PLANNED = "optimality conditions"
 SHAPES = {"a": (5,), "c": (5,), "M": (3, 5), "N": (5, 5), "b": (3,), "t": (), "w": (), "u": (5,), "S": (5, 5)}
@@ -58,6 +59,39 @@ MODELS = {
     "a linear program": lambda m, x, p: (p["c"] @ x, [x >= -p["u"], x <= 1, p["M"] @ x <= p["w"]]),
     "a loop": steered,
 }
+CURVED = {
+    "a Euclidean ball": lambda m, x, p: (p["c"] @ x + near(m, x, p) / 9, [m.norm(x - p["t"]) <= p["w"]]),
+    "cones": lambda m, x, p: (near(m, x, p), [p["w"] * m.norm(p["M"] @ x) <= p["c"] @ x + 1, m.SOC(x[0] + 1, x[1:])]),
+    "a rotated cone": lambda m, x, p: (m.quad_over_lin(p["M"] @ x - 1, x[0] + 2) + near(m, x, p), [x >= -1]),
+    "norms by groups": lambda m, x, p: (near(m, x, p) + 3 * p["w"] * m.norm(x[:2]) + 2 * m.norm(x[2:]), []),
+    "norms along an axis": lambda m, x, p: (near(m, x, p), [m.norm(m.vstack([x, x[::-1] / 2]), axis=0) <= p["u"]]),
+    "norms in one row": lambda m, x, p: (near(m, x, p), [m.norm(x[:3]) + p["w"] * m.norm(x[2:]) + m.abs(x[0]) <= 1]),
+    "a root of squares": lambda m, x, p: (m.norm(p["N"] @ x - p["c"]) + p["w"] * m.norm1(x) + near(m, x, p) / 9, []),
+    "an ellipsoid": lambda m, x, p: (near(m, x, p), [m.quad_form(x - p["t"], p["S"]) <= p["w"] + 0.1]),
+    "forms everywhere": lambda m, x, p: (
+        m.quad_form(x, p["S"]) - 9 * p["a"] @ x,
+        [m.quad_form(x, np.eye(5) + 1) <= p["c"] @ x + 1, m.sum_squares(p["M"] @ x) + m.square(x[:2]) <= 1],
+    ),
+    "logistic": lambda m, x, p: (p["u"] @ m.logistic(3 * p["N"] @ x + p["c"]) + m.norm1(x) / 9 + near(m, x, p) / 9, []),
+    "logarithms": lambda m, x, p: (-m.sum(m.log(0.5 + m.multiply(p["u"], x))) + near(m, x, p), [x >= 0, m.sum(x) <= 2]),
+    "entropy": lambda m, x, p: (2 * p["c"] @ x - m.sum(m.entr(x)), [m.sum(x) == 1 + p["w"]]),
+    "a divergence": lambda m, x, p: (near(m, x, p), [m.sum(m.kl_div(x, p["u"] + 0.1)) <= p["w"] + 0.1]),
+    "exponentials": lambda m, x, p: (near(m, x, p), [np.abs(FIXED) @ m.exp(x - p["c"]) <= 1 + p["w"]]),
+    "a soft maximum": lambda m, x, p: (m.log_sum_exp(p["N"] @ x) + near(m, x, p), [m.log_sum_exp(x) <= 1 + p["t"]]),
+    "powers": lambda m, x, p: (near(m, x, p) + p["u"] @ m.abs(x - p["c"]) ** 1.5 + m.norm1(x - p["c"]), []),
+    "roots and inverses": lambda m, x, p: (near(m, x, p) - m.sum(m.sqrt(x)), [m.sum(m.inv_pos(x)) <= 6 + p["w"]]),
+    "a geometric mean": lambda m, x, p: (-m.geo_mean(x), [(p["u"] + 0.1) @ x <= 1 + p["w"]]),
+    "a weighted fit in a ball": lambda m, x, p: (p["w"] * m.sum_squares(FIXED @ x - 3) + p["c"] @ x, [m.norm(x) <= 1]),
+    "atoms in atoms": lambda m, x, p: (
+        m.pos(m.norm(x) - p["w"]) + m.max(m.exp(x)) - m.log(m.sqrt(x[0])) + near(m, x, p),
+        [],
+    ),
+    "an exponential cone": lambda m, x, p: (
+        near(m, x, p),
+        [m.ExpCone(x[0], p["w"] + 0.1, x[1] + 1), m.ExpCone(x[2], x[3] + 3, p["u"][0] + 0.5)],
+    ),
+}  # fmt: skip
+MODELS |= CURVED
 
 
 def built(m, name, values):
@@ -78,7 +112,7 @@ def solve_at(problem, given, values):
 def assert_as_cvxpy(problem, name, values):
     theirs = built(cp, name, {key: cp.Constant(value) for key, value in values.items()})
     expected = reference(theirs)
-    assert problem.status == theirs.status
+    assert problem.status == theirs.status.removesuffix("_inaccurate")
     assert problem.value == pytest.approx(expected, rel=1e-5, abs=1e-7)
     return theirs
 
@@ -120,6 +154,126 @@ def test_scales_may_change_by_a_billion(seed):
         point.value, normal.value, weight.value = a, n, w
         assert problem.solve() == pytest.approx(w * (a @ n) ** 2 / (n @ n), rel=1e-5, abs=0)
         assert limit.dual_value == pytest.approx(2 * w * (a @ n) / (n @ n), rel=1e-3, abs=0)
+
+
+def outcome(problem):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rv.ConvergenceWarning)
+        problem.solve()
+    return problem.status, problem.value, [flat(constraint.dual_value) for constraint in problem.constraints]
+
+
+@pytest.mark.parametrize("name", CURVED)
+def test_cones_and_curves_give_what_a_new_problem_does_in_any_units(name):
+    """The objective and each constraint are weighted, by up to a billion either way."""
+    rng, given, scales = np.random.default_rng(6), parameters(), rv.Parameter(2, nonneg=True)
+
+    def weighted(values, scales):
+        cost, rules = CURVED[name](rv, rv.Variable(5), values)
+        rules = [scales[1] * rule.expr <= 0 if isinstance(rule, Inequality) else rule for rule in rules]
+        return rv.Problem(rv.Minimize(scales[0] * cost), rules)
+
+    problem = weighted(given, scales)
+    for scales.value in [(1, 1), (1e9, 1), (1e-9, 1e9), (1, 1e-9), (1e-9, 1e-9)]:
+        for key, value in (values := drawn(rng)).items():
+            given[key].value = value
+        status, value, duals = outcome(problem)
+        expected = outcome(weighted({key: rv.Constant(value) for key, value in values.items()}, np.ones(2)))
+        assert (status, value / scales.value[0]) == (expected[0], pytest.approx(expected[1], rel=2e-5))
+        for rule, mine, other in zip(problem.constraints, duals, expected[2], strict=True):
+            unit = scales.value[0] / (scales.value[1] if isinstance(rule, Inequality) else 1)
+            np.testing.assert_allclose(mine / unit, other, rtol=1e-2, atol=1e-2)
+
+
+@pytest.mark.parametrize("is_squared", [False, True])
+def test_a_ball_may_be_empty_infinite_tiny_or_huge(is_squared):
+    x, cost, radius, low = rv.Variable(2), rv.Parameter(2, value=[3.0, 4.0]), rv.Parameter(), rv.Parameter()
+    ball = rv.sum_squares(x) <= radius * rv.abs(radius) if is_squared else rv.norm(x) <= radius
+    problem = rv.Problem(rv.Minimize(cost @ x), [ball, x[0] >= low])
+    for radius.value, low.value, status, value in [
+        (1, -9, "optimal", -5),
+        (2, -np.inf, "optimal", -10),
+        (1, 1.001, "infeasible", np.inf),
+        (1e9, -np.inf, "optimal", -5e9),
+        (-1, 0, "infeasible", np.inf),
+        (1e-9, 0, "optimal", -4e-9),
+        *([] if is_squared else [(np.inf, 0, "unbounded", -np.inf)]),
+        (5, 3, "optimal", -7),
+    ]:
+        assert (problem.solve(), problem.status) == (pytest.approx(value, rel=1e-5, abs=0), status)
+    assert problem.result.evidence == PLANNED
+
+
+def test_entropy_keeps_tiny_shares_off_their_bounds():
+    rng, x, cost = np.random.default_rng(7), rv.Variable(6, nonneg=True), rv.Parameter(6, value=np.zeros(6))
+    problem = rv.Problem(rv.Minimize(cost @ x - rv.sum(rv.entr(x))), [rv.sum(x) == 1])
+    problem.solve()
+    for cost.value in 20 * rng.normal(size=(6, 6)):
+        problem.solve()
+        np.testing.assert_allclose(x.value, np.exp(-cost.value) / np.exp(-cost.value).sum(), rtol=1e-6)
+
+
+def test_an_idle_constraint_may_rest_on_the_edge_of_its_domain():
+    x, wish = rv.Variable(3, nonneg=True), rv.Parameter(3)
+    problem = rv.Problem(rv.Minimize(rv.sum_squares(x - wish)), [rv.sum(rv.entr(x)) >= 0.1, rv.sum(x) == 1])
+    for wish.value in ([0.5, 0.5, 2], [0.5, 0.5, -1], [0.6, 0.4, -2]):
+        problem.solve()
+    assert (problem.result.evidence, x.value) == (PLANNED, pytest.approx([0.6, 0.4, 0], abs=1e-12))
+
+
+UNATTAINED = {
+    "an exponential": lambda x, t: (1 + rv.exp(x[0]) + t * rv.square(x[0] + 900) + rv.square(x[1]), []),
+    "a slanted exponential": lambda x, t: (
+        rv.exp(x[0] + x[1]) + rv.abs(x[0] - 1 - x[1]) + rv.logistic(x[0] - x[1]) + t * rv.square(x[0] + 40),
+        [],
+    ),
+    "separable classes": lambda x, t: (1 + rv.logistic(x[0]) - x[0] + t * rv.square(x[0] - 50) + rv.square(x[1]), []),
+    "a hyperbola": lambda x, t: (1e3 + x[1] - x[0] + t * rv.abs(x[0] - 1e7), [rv.norm(rv.hstack([x[0], 1])) <= x[1]]),
+    "a bound that holds nothing": lambda x, t: (1 + rv.exp(x[0]) - t * x[0] + rv.square(x[1]), [x[0] <= -800]),
+}
+
+
+@pytest.mark.parametrize("name", UNATTAINED)
+def test_the_plan_does_not_pass_far_along_a_ray(name):
+    """A term holds the solution far out, where the conditions are met to rounding without it. Then it is taken away."""
+    x, t = rv.Variable(2), rv.Parameter(nonneg=True, value=1.0)
+    cost, constraints = UNATTAINED[name](x, t)
+    problem = rv.Problem(rv.Minimize(cost), constraints)
+    assert [outcome(problem)[0] for _ in range(3)] == ["optimal"] * 3
+    t.value = 0.0
+    outcome(problem)
+    assert problem.result.evidence != PLANNED
+
+
+def test_a_rotated_cone_keeps_its_smaller_side():
+    x, y, size, cap = rv.Variable(), rv.Variable(), rv.Parameter(value=1.0), rv.Parameter(value=5.0)
+    problem = rv.Problem(rv.Minimize(x), [rv.RotatedSOC(y, cap / 2, x), y == size, x >= 2])
+    assert [problem.solve(), problem.solve(), problem.result.evidence] == [pytest.approx(2), pytest.approx(2), PLANNED]
+    size.value, cap.value = 1e9, 1e-9
+    assert outcome(problem)[0] != "optimal"
+
+
+def test_a_bad_value_leaves_a_curved_problem_usable():
+    x, prior, shift = rv.Variable(2), rv.Parameter(2, value=[1.0, 3.0]), rv.Parameter(value=0.0)
+    problem = rv.Problem(rv.Minimize(rv.sum(rv.rel_entr(x, prior)) + rv.norm(x - x + shift)), [rv.sum(x) == 1])
+    assert [problem.solve(), problem.solve()] == pytest.approx([-np.log(4)] * 2, rel=1e-5)
+    shift.value = np.inf
+    with pytest.raises(ValueError, match="infinite"):
+        problem.solve()
+    shift.value, prior.value = 0.0, [0.0, 2.0]
+    assert problem.solve() == pytest.approx(-np.log(2), rel=1e-4)
+    prior.value = [1e-30, 1.0]
+    assert (problem.solve(), problem.status) == (pytest.approx(0, abs=1e-6), "optimal")
+
+
+def test_a_curved_plan_leaves_derivatives_to_the_general_way():
+    x, cost = rv.Variable(2), rv.Parameter(2, value=[3.0, 4.0])
+    problem = rv.Problem(rv.Minimize(cost @ x), [rv.norm(x) <= 1])
+    assert [problem.solve(), problem.solve(), problem.result.evidence][2] == PLANNED
+    problem.solve(requires_grad=True)
+    x.gradient = np.array([1.0, 0.0])
+    problem.backward()
+    np.testing.assert_allclose(cost.gradient, [-16 / 125, 12 / 125], rtol=1e-4)
 
 
 def test_passing_through_no_solution_and_infinite_bounds():
@@ -195,30 +349,41 @@ def test_options_that_watch_a_method_take_the_ordinary_way():
     assert seen
 
 
-def test_memory_stays_flat():
+@pytest.mark.parametrize("name", ["a matrix", "cones"])
+def test_memory_stays_flat(name):
     rng, given = np.random.default_rng(4), parameters()
-    problem, values = built(rv, "a matrix", given), [drawn(rng) for _ in range(20)]
+    problem, values = built(rv, name, given), [drawn(rng) for _ in range(20)]
     sizes = []
+    for own in values[:2]:
+        solve_at(problem, given, own)
     tracemalloc.start()
     for _ in range(5):
         for own in values * 10:
-            solve_at(problem, given, {name: own[name] for name in "aMb"})
+            solve_at(problem, given, {key: own[key] for key in "aMb"})
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[-1] - sizes[1] < 20_000
 
 
 @pytest.mark.parametrize("options", [{"method": "resolvent"}, {"solver": rv.CvxpySolver()}], ids=["bridge", "class"])
-def test_cvxpy_problems_are_planned_too(options):
+@pytest.mark.parametrize(
+    "name", ["a matrix on the right", "a root of squares", "logarithms", "entropy", "a weighted fit in a ball"]
+)
+def test_cvxpy_problems_are_planned_too(name, options):
     rv.register_with_cvxpy()
-    rng, given = np.random.default_rng(5), {name: cp.Parameter(SHAPES[name]) for name in "aMb"}
-    problem = built(cp, "a matrix on the right", given)
+    rng, given = (
+        np.random.default_rng(5),
+        {key: cp.Parameter(SHAPES[key], nonneg=key in POSITIVE) for key in "acMNbuwt"},
+    )
+    problem = built(cp, name, given)
     for _ in range(5):
         values = drawn(rng)
-        for name, parameter in given.items():
-            parameter.value = values[name]
+        for key, parameter in given.items():
+            parameter.value = values[key]
         problem.solve(**options)
-        assert_as_cvxpy(problem, "a matrix on the right", values)
+        theirs = assert_as_cvxpy(problem, name, values)
+        for mine, other in zip(problem.constraints, theirs.constraints, strict=True):
+            np.testing.assert_allclose(flat(mine.dual_value), flat(other.dual_value), rtol=1e-3, atol=2e-3)
     assert problem.solver_stats.extra_stats.evidence == PLANNED
 
 
