@@ -1,6 +1,7 @@
 """Where overhead decides: solving again, models built in loops, tiny models, and whole processes."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -8,7 +9,7 @@ import time
 from functools import partial
 
 import numpy as np
-from measuring import header, row, timed
+from measuring import apart, header, row, timed
 
 import resolvent as rv
 
@@ -61,6 +62,21 @@ def small_qp(m, seed):
     return m.Problem(m.Minimize(cost), constraints)
 
 
+def memory_growth(is_curved, count=100_000):
+    """The seconds for so many solves of a tiny model, and the megabytes that those after the 1,000th add."""
+    rng, x, wish, normals = np.random.default_rng(0), rv.Variable(4), rv.Parameter(4), rv.Parameter((3, 4))
+    limit = rv.norm(x) <= 1 if is_curved else rv.abs(x) <= 1
+    problem, peaks = rv.Problem(rv.Minimize(rv.sum_squares(x - wish)), [normals @ x <= 1, limit]), []
+    began = time.perf_counter()
+    for k in range(count):
+        wish.value, normals.value = 2 + rng.random(4), rng.standard_normal((3, 4))
+        problem.solve()
+        assert problem.status == "optimal"
+        if k in (1000, count - 1):
+            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    return time.perf_counter() - began, (peaks[1] - peaks[0]) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def process(module, repeats, **environment):
     times = []
     for _ in range(repeats):
@@ -87,3 +103,6 @@ def latency():
     row("the same, compiling its kernels", first, "", "", "")
     whole, canonicalized = scalar_terms()
     row("first solve of 100,000 scalar terms", whole, "its canonicalization", canonicalized, whole / canonicalized)
+    header("100,000 solves of a tiny model", "seconds", "growth of the peak memory, MB")
+    row("in a box", *apart(memory_growth, False))
+    row("in a ball", *apart(memory_growth, True))

@@ -110,7 +110,6 @@ def moving_window(cp):
 
 
 def risk_budget(cp):
-    """It has a cone, so it has no plan."""
     rng = np.random.default_rng(59)
     root, forecasts = np.linalg.cholesky(np.cov(correlated(rng, 200, 40, 0.7).T)), correlated(rng, 40, 100, 0.9)
     forecast, w = cp.Parameter(40), cp.Variable(40, nonneg=True)
@@ -121,7 +120,60 @@ def risk_budget(cp):
     return cp.Problem(cp.Maximize(forecast @ w), [cp.sum(w) == 1, cp.norm(root.T @ w) <= 0.5]), advance
 
 
+def soft_landing(cp):
+    """The thrust is bounded and paid for by its norm, and the descent stays in a cone."""
+    rng, steps, h = np.random.default_rng(60), 20, 0.5
+    place, speed, cap = cp.Parameter(3), cp.Parameter(3), cp.Parameter(nonneg=True)
+    p, v, f = cp.Variable((3, steps + 1)), cp.Variable((3, steps + 1)), cp.Variable((3, steps))
+    path, gravity = correlated(rng, 7, 100, 0.95), np.array([[0.0], [0.0], [1.0]])
+
+    def advance(k):
+        place.value, speed.value = np.array([8, 5, 15]) + path[:3, k], np.array([-1, 1, -2]) + 0.3 * path[3:6, k]
+        cap.value = 2.5 + 0.1 * path[6, k]
+
+    constraints = [v[:, 1:] == v[:, :-1] + h * (f - gravity), p[:, 1:] == p[:, :-1] + h / 2 * (v[:, 1:] + v[:, :-1])]
+    constraints += [p[:, 0] == place, v[:, 0] == speed, p[:, steps] == 0, v[:, steps] == 0]
+    constraints += [cp.norm(f, 2, axis=0) <= cap, p[2] >= 0.3 * cp.norm(p[:2], 2, axis=0)]
+    return cp.Problem(cp.Minimize(cp.sum(cp.norm(f, 2, axis=0))), constraints), advance
+
+
+def market_impact(cp):
+    """Trades cost their power 3/2, and the variance is capped."""
+    rng, n = np.random.default_rng(61), 60
+    covariance, forecasts = np.cov(correlated(rng, 200, n, 0.6).T), 0.1 * correlated(rng, n, 101, 0.9)
+    forecast, held, w = cp.Parameter(n), cp.Parameter(n), cp.Variable(n, nonneg=True)
+
+    def advance(k):
+        forecast.value, held.value = forecasts[:, k + 1], 1 / n + 0.05 * forecasts[:, k]
+
+    gain = forecast @ w - 0.02 * cp.norm1(w - held) - cp.sum(cp.abs(w - held) ** 1.5)
+    return cp.Problem(cp.Maximize(gain), [cp.sum(w) == 1, cp.quad_form(w, covariance) <= 0.07]), advance
+
+
+def kelly_bets(cp):
+    returns = np.exp(0.005 + 0.1 * np.random.default_rng(62).standard_normal((180, 15)))
+    window, stakes = cp.Parameter((80, 15), nonneg=True), cp.Variable(15, nonneg=True)
+
+    def advance(k):
+        window.value = returns[k : k + 80]
+
+    return cp.Problem(cp.Maximize(cp.sum(cp.log(window @ stakes))), [cp.sum(stakes) == 1]), advance
+
+
+def logistic_path(cp):
+    rng = np.random.default_rng(63)
+    A = correlated(rng, 150, 30, 0.5)
+    labels = np.sign(A[:, ::7].sum(axis=1) + rng.standard_normal(150))
+    weight, x, offset = cp.Parameter(nonneg=True), cp.Variable(30), cp.Variable()
+
+    def advance(k):
+        weight.value = 30 * 0.95**k
+
+    loss = cp.sum(cp.logistic(-cp.multiply(labels, A @ x + offset)))
+    return cp.Problem(cp.Minimize(loss + weight * cp.norm1(x))), advance
+
+
 LOOPS = [
     control_loop, safety_filter, backtest, efficient_frontier, storage_days, lasso_path,
-    reference_tracking, moving_window, risk_budget,
+    reference_tracking, moving_window, risk_budget, soft_landing, market_impact, kelly_bets, logistic_path,
 ]  # fmt: skip
