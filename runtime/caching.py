@@ -1,7 +1,12 @@
-"""An attribute that is worked out at its first use."""
+"""Results that are worked out once."""
 
+import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from functools import wraps
+from typing import TYPE_CHECKING, Any, TypeVar
+
+Owner = TypeVar("Owner")
+Result = TypeVar("Result")
 
 if TYPE_CHECKING:
     from functools import cached_property
@@ -20,4 +25,17 @@ else:
             return value
 
 
-__all__ = ["cached_property"]
+def while_held(compute: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
+    """A method whose last result is given again for as long as anyone holds it. So it costs no memory."""
+    last: weakref.WeakKeyDictionary[Any, Callable[[], Result | None]] = weakref.WeakKeyDictionary()
+
+    @wraps(compute)
+    def method(self: Owner) -> Result:
+        if (result := last.get(self, lambda: None)()) is None:
+            last[self] = weakref.ref(result := compute(self))
+        return result
+
+    return method
+
+
+__all__ = ["cached_property", "while_held"]

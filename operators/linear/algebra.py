@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from ...runtime.caching import cached_property
+from ...runtime.caching import cached_property, while_held
 from ..arrays import Array, Indices, Matrix, Numbers
 from .base import LinearMap
 from .compressed import add_into, as_compressed, piled, product, relabelled, repeated, rescaled, summed
@@ -61,6 +61,7 @@ class Product(LinearMap):
     def squares_adjoint(self, w: Array) -> Array:
         return reduce(lambda w, factor: factor.squares_adjoint(w), self.factors, w)
 
+    @while_held
     def matrix(self) -> Matrix:
         for k, factor in enumerate(self.factors[:-1]):
             rest = self.factors[k + 1 :]
@@ -174,6 +175,7 @@ class Sum(LinearMap):
     def squares_adjoint(self, w: Array) -> Array:
         return reduce(np.add, (part.squares_adjoint(w) for part in self.parts))
 
+    @while_held
     def matrix(self) -> Matrix:
         if is_mostly_full(self.entries, self.shape):
             return _full(self)

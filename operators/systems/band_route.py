@@ -115,7 +115,7 @@ def _add_rows(starts: Indices, columns: Indices, data: Array, w: Array, rows: Ar
 
 
 @inlined
-def _add_row(length: int, columns: Indices, data: Array, weight: float, stride: int, flat: Array) -> None:
+def _add_row(length: int, columns: Indices, data: Array, weight: float, stride: u, flat: Array) -> None:
     for p in range(length):
         factor, j = weight * data[p], u(columns[p])
         for q in range(p, length):

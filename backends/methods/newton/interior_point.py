@@ -108,19 +108,21 @@ class InteriorPoint(Backend):
             raise MemoryError("The matrix of interior_point's Newton step would not fit in memory.")
         points = iterates(program, plan.build(), rho := stiffness(problem), start.tol)
         first, worth = next(points, None), np.inf
-        best, idle, is_within = np.ones(2), 0, False
+        best, idle, is_within = [1.0, 1.0], 0, False
         share = start.tol * (CLEAR_OF_CORNERS if _has_corners(problem) else 1.0)
         for point in points:
             assert first is not None
             start.counts["factorizations"] += 1
-            errors = np.array([point.gap / first.gap if first.gap else point.residual / first.residual, point.left])
-            fallen = (errors < _PROGRESS * best) & (best > _SPENT)
-            best, idle = np.where(fallen, errors, best), 0 if fallen.any() else idle + 1
-            if errors.max() <= _NEAR and point.gap <= worth * np.sqrt(start.tol):
+            errors = point.gap / first.gap if first.gap else point.residual / first.residual, point.left
+            idle += 1
+            for k, error in enumerate(errors):
+                if error < _PROGRESS * best[k] and best[k] > _SPENT:
+                    best[k], idle = error, 0
+            if max(errors) <= _NEAR and point.gap <= worth * start.tol**0.5:
                 worth = abs(program.problem.objective(program.unknowns(point.y)))
             is_within, was_within = point.gap <= start.tol * worth < np.inf, is_within
             is_near = was_within or point.gap <= share * worth < np.inf
-            is_near |= errors.max() <= start.tol**2 or idle == _PATIENCE
+            is_near |= max(errors) <= start.tol**2 or idle == _PATIENCE
             offer = partial(program.candidate, point.y, point.slopes, point.gap, rho, start.tol)
             yield offer if is_near else Interim(offer)
             if idle == _PATIENCE:

@@ -1,5 +1,7 @@
 """Every linear map against a matrix that is built without it."""
 
+import weakref
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -224,3 +226,12 @@ def test_sparse_products_that_are_shared_among_threads():
 def test_a_faulty_operator_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         L.Operator(LinearOperator(A.shape, matvec=lambda x: A @ x, dtype=float, **options))
+
+
+def test_a_sum_is_written_out_once_while_its_matrix_is_held_and_does_not_hold_it():
+    A = L.Sum([L.Dense(np.ones((3, 2))), L.Dense(np.eye(3, 2))])
+    matrix = A.matrix()
+    assert A.matrix() is matrix
+    held, matrix = weakref.ref(matrix), None
+    assert held() is None
+    assert np.array_equal(A.matrix(), 1 + np.eye(3, 2))

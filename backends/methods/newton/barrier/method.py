@@ -49,7 +49,7 @@ def _step(equations: Equations, at: Linearization, y: Array, multipliers: Array)
     equations.factor(at.w, [element.ties() for element in program.elements])
     dy, change, reach = _direction(equations, at, None)
     if program.degree and at.gap:
-        share = np.clip(1 + reach.change(*reach.lengths(1.0, program.is_curved)) / at.gap, 0.0, 1.0)
+        share = min(max(1 + reach.change(*reach.lengths(1.0, program.is_curved)) / at.gap, 0.0), 1.0)
         dy, change, reach = _direction(equations, at, share**3 * at.gap / program.degree)
     primal, dual = reach.lengths(TO_BOUNDARY, program.is_curved)
     if program.matrices:
