@@ -16,8 +16,8 @@ from ...operators.systems.prices import BLOCKED
 
 _DISSECTED, _STORED = 10.0, 4.0
 """Nested dissection of a k × k grid takes 10 k³ multiply-adds, and stores more than 4 k² log₂ k entries (George)."""
-_LONG = 8
-"""Shorter rows are ordered quickly enough."""
+_LONG, _BORDER = 8, 4
+"""Rows shorter than the first are ordered quickly enough. One of the second times the median is no usual one."""
 
 
 class Fill(NamedTuple):
@@ -44,11 +44,16 @@ def _dense(order: float) -> Fill:
 
 
 def _scattered(M: LinearMap) -> Fill:
-    """In a tall sparse matrix, each unknown is eliminated with at least those that share a row with it."""
+    """In a tall sparse matrix, each unknown is eliminated with at least those that share a row with it.
+
+    Rows that are far longer than the usual one do not count, as they may make a border.
+    """
     m, n = M.shape
     if not (isinstance(M, Sparse) and m >= n and M.entries >= _LONG * m):
         return Fill()
-    shares = (M.squares_adjoint(M.squares(1.0 * (np.arange(n) == j))) for j in (n // 3, 2 * n // 3))
+    lengths = np.diff(M.csr.indptr)
+    is_usual = lengths <= _BORDER * np.median(lengths)
+    shares = (M.squares_adjoint(is_usual * M.squares(1.0 * (np.arange(n) == j))) for j in (n // 3, 2 * n // 3))
     degree = min(int(np.count_nonzero(share)) for share in shares)
     return Fill(BLOCKED * n * degree**2 / 6 + 4 * n * degree, n * degree)
 

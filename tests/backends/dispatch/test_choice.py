@@ -81,3 +81,16 @@ def test_an_operator_of_low_rank_is_not_written_out():
     assert problem.status == "optimal"
     assert peak < Q.size**2
     assert np.abs(np.minimum(Q.value, F.value)).max() < 1e-2
+
+
+def test_a_few_full_rows_among_short_ones_do_not_look_like_a_full_factor():
+    rng, w = np.random.default_rng(0), rv.Variable(1500, nonneg=True)
+    risk = rv.norm(rv.hstack([0.05 * rng.standard_normal((25, 1500)) @ w, rv.multiply(rng.uniform(0.1, 1, 1500), w)]))
+    gain = rng.random(1500) @ w - rv.norm(rv.multiply(rng.uniform(0.1, 1, 1500), w))
+    assert "Method: interior_point" in rv.Problem(rv.Maximize(gain), [risk <= 0.05, rv.sum(w) == 1]).explain()
+
+
+def test_a_smooth_term_under_total_variation_gets_sweeps():
+    blur, X = sp.diags_array([1.0, 2, 1], offsets=[-1, 0, 1], shape=(64, 64)) / 4, rv.Variable((64, 64))
+    fit = rv.sum_squares(blur @ X @ blur - np.random.default_rng(0).random((64, 64)))
+    assert "Method: nested_fista" in rv.Problem(rv.Minimize(fit + 0.1 * rv.tv(X))).explain()
