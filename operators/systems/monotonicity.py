@@ -117,8 +117,14 @@ def strong_monotonicity(M: LinearMap) -> float:
     """A modulus of strong monotonicity of M. A map that is seen not to be monotone is refused."""
     small = M.shape[0] <= 4 * _DENSE_ORDER and np.isfinite(M.entries)
     twice = Sum([M, M.T])
-    least = least_eigenvalue(dense(twice.matrix()) if small else twice) / 2 if M.shape[0] else 0.0
     allowance = 1e-10 * M.norm
+    if small and M.shape[0] > _DENSE_ORDER:  # Cholesky's method proves a guess far sooner than the spectrum is found
+        S, guess = twice.matrix(), least_eigenvalue(twice) / 4
+        if guess > allowance and is_definite(S, -2 * guess):
+            return guess
+        if is_definite(S, 2 * allowance):
+            return 0.0
+    least = least_eigenvalue(dense(twice.matrix()) if small else twice) / 2 if M.shape[0] else 0.0
     if least < -allowance:
         raise DCPError(f"F is not monotone: the symmetric part of its matrix has the eigenvalue {least:.6g}.")
     return max(least - allowance, 0.0) if small else 0.0

@@ -95,3 +95,12 @@ def test_strong_monotonicity(scale):
     assert strong_monotonicity(Dense(scale * (G - G.T))) == 0
     with pytest.raises(rv.DCPError, match="not monotone"):
         strong_monotonicity(Dense(scale * (M - 0.501 * np.eye(4))))
+
+
+def test_the_modulus_of_a_large_map_is_proven():
+    n = 600
+    turn = np.eye(n, k=1) - np.eye(n, k=-1)
+    assert 0.2 <= strong_monotonicity(Dense(turn + np.diag(np.linspace(0.5, 3, n)))) <= 0.5
+    assert 0 <= strong_monotonicity(Dense(turn + np.diag(np.logspace(-8, 0, n)))) <= 1e-8
+    with pytest.raises(rv.DCPError, match="not monotone"):
+        strong_monotonicity(Dense(turn + np.diag(np.logspace(-8, 0, n) - 1e-7)))
