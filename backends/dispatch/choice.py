@@ -21,12 +21,13 @@ from ..methods.gradient.dual_fista import DualFISTA
 from ..methods.gradient.fista import FISTA
 from ..methods.gradient.nested_fista import NestedFISTA
 from ..methods.newton.barrier import USE
+from ..methods.newton.central_path import CentralPath
 from ..methods.newton.interior_point import InteriorPoint, prepared
 from ..methods.newton.lifted import Lifted
 from ..methods.newton.semismooth_newton import SemismoothNewton
 from ..methods.primal_dual.pd3o import PD3O
 from . import prices
-from .engine import Arrange, Engine
+from .engine import Arrange, Engine, central_path
 
 _PLAIN = Form(smooth="local", composed="none", scale=False)
 """The arrangement that merges the most. The floors of all prices are read from it."""
@@ -47,6 +48,8 @@ _WORTH_PROBING = 3.0
 """The conditioning is looked at only if Newton steps may cost less than this many times the usual gradient steps."""
 _REGULARISER = 1e2
 """A square whose slopes are smaller than the others' by this factor is only a slight regulariser."""
+_SEARCHING = 4.0
+"""With its line search, and the checks around each value of F, a step on a game costs this many plain ones."""
 _LIFTED = "the steps on the model itself made no more progress, so it is now lifted"
 
 
@@ -104,6 +107,9 @@ class Chooser:
         self.untried = [self.interior, self.factored, semismooth, self.lifted]
         if plain.C and not plain.F and plain.B and plain.B.is_quadratic:
             self.untried.insert(0, coordinate)
+        self.path = central_path(arrange, plain) if self.is_game else None
+        if self.path is not None:
+            self.untried.insert(0, self.path)
         self.engines = list(self.untried)
 
     def stages(self) -> Iterator[Stage]:
@@ -115,13 +121,15 @@ class Chooser:
         while True:
             self.untried = [other for other in self.untried if other is not engine]
             stage = Stage(engine.method, reason, self._give_up(engine, resumable is not None), prices=self._listing)
-            stage.has_reserve = engine is self.interior and self.lifted in self.untried
+            stage.has_reserve = engine is self.path or (engine is self.interior and self.lifted in self.untried)
             yield stage
             if stage.status == "stalled" and not engine.method.every_step:
                 resumable = engine
             outcome = "was slow" if stage.status == "stalled" and not stage.has_reserve else "could not finish"
             reason = f"{engine.method.name} {outcome}, and this is the cheapest of the other methods"
-            if stage.has_reserve and self._cheapest(np.inf, [self.lifted]):
+            if engine is self.path and resumable is None:
+                engine = self._first()[0]
+            elif engine is self.interior and stage.has_reserve and self._cheapest(np.inf, [self.lifted]):
                 engine, reason = self.lifted, _LIFTED
             elif (following := self._cheapest(np.inf)) is None:
                 break
@@ -140,7 +148,7 @@ class Chooser:
             finished = prices.finished(self.plain)
             is_probed = not self.past.is_warm and finished > max(total, self.interior.floor.total)
             total = min(total * (prices.conditioning(self.plain) if is_probed else 1.0), finished)
-        among = ([self.factored] if self.plain.F else []) if self.is_game else self.untried
+        among = [e for e in self.untried if not self.is_game or (self.plain.F and e in (self.path, self.factored))]
         if (cheaper := self._cheapest(total, among)) is not None:
             return cheaper, cheaper.why
         self.engines.append(engine := self._light())
@@ -162,6 +170,7 @@ class Chooser:
         if self.is_game:
             is_linear = plain.F is None or plain.F.is_affine or plain.F.is_cocoercive
             local.why = "F is not a gradient, and only locally Lipschitz as far as is known"
+            local.known = (price := prices.forward(plain))._replace(each=_SEARCHING * price.each)
             return (self._primal_dual() if is_linear else None) or local
         dual = self._forward(DualFISTA(), "the proximal term is strongly convex, so the dual problem is smooth")
         if dual.fits:
@@ -190,7 +199,7 @@ class Chooser:
                 continue  # it is never the cheaper
             if engine.known is None and prices.likely_saving(engine.floor.total, most) <= self.pricing:
                 continue
-            is_warm = self.past.is_warm and engine not in (self.interior, self.lifted)
+            is_warm = self.past.is_warm and engine not in (self.interior, self.lifted, self.path)
             discount = _WARM if is_warm else 1.0
             if (total := engine.price(most * discount).total / discount) < most:
                 most, best = total, engine
@@ -222,6 +231,8 @@ class Chooser:
         shown = []
         for engine in sorted(self.engines, key=lambda engine: (engine.known or prices.NO_PRICE).total):
             name = engine.method.name + ", lifted" * (engine is self.lifted)
+            if engine is self.interior and self.path is not None:
+                continue  # the central path goes by the same name
             least = max(engine.floor.total, engine.searched) if engine.known is None else engine.known.total
             if least < np.inf:
                 shown.append(f"{name} {'at least ' * (engine.known is None)}{least / WORK_PER_SECOND:.2g} s")
@@ -229,12 +240,17 @@ class Chooser:
 
 
 def named_stages(arrange: Arrange, method: Backend) -> Iterator[Stage]:
-    """A method that the user named. The interior-point method has its lifted form in reserve, or in its place."""
+    """A method that the user named. The interior-point method has its lifted form in reserve, or in its place.
+
+    Where F is no gradient, it follows the central path of the inequality.
+    """
     if type(method) is not InteriorPoint:
         yield Stage(method, method.reason)
         return
     problem, lifted = arrange(method.wants()), Lifted(**vars(method))
-    if method.obstacle(problem) is None and prices.interior(problem, np.inf).total < np.inf:
+    if problem.F and not problem.F.is_gradient:
+        yield Stage(CentralPath(**vars(method)), method.reason)
+    elif method.obstacle(problem) is None and prices.interior(problem, np.inf).total < np.inf:
         yield Stage(method, method.reason, has_reserve=True)
         yield Stage(lifted, _LIFTED)
     else:

@@ -8,6 +8,8 @@ from ...operators.form import Form
 from ...operators.inclusion import Inclusion
 from ...runtime.caching import cached_property
 from ..control.backend import Backend
+from ..methods.newton.central_path import CentralPath, usual_work
+from ..methods.newton.path_system import USE, PathSystem
 from .prices import NO_PRICE, Price, Pricing
 
 Arrange = Callable[[Form], Inclusion]
@@ -42,3 +44,15 @@ class Engine:
             self.known = found if found.total < np.inf or most == np.inf or not self.fits else None
             self.searched = most
         return self.known or NO_PRICE
+
+
+def central_path(arrange: Arrange, plain: Inclusion) -> Engine:
+    """Newton steps on a variational inequality over a polyhedron."""
+
+    def in_steps(work: float) -> Price:
+        return Price(0.0, work / USE.factorizations, USE.factorizations)
+
+    return Engine(
+        arrange, CentralPath(), "the set is a polyhedron, and a few Newton steps cost less than many light ones",
+        lambda problem, most: in_steps(usual_work(problem, most)), in_steps(PathSystem.least_work(plain)),
+    )  # fmt: skip

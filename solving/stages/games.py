@@ -1,7 +1,4 @@
-"""Solving a model that holds a game.
-
-Under method="auto", one player of a `MinMax` is eliminated, and an inequality over a polyhedron may take Newton steps.
-"""
+"""Solving a model that holds a game. Under method="auto", one player of a `MinMax` is eliminated."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,10 +7,7 @@ import numpy as np
 
 from ...backends.claims.audit import MARGIN, ZERO
 from ...backends.control.backend import Backend
-from ...backends.dispatch import prices
 from ...backends.dispatch.choice import Stage
-from ...backends.methods.extrapolation.central_path import CentralPath
-from ...backends.methods.newton.interior_point import InteriorPoint
 from ...canonicalize.canonical import Canonical
 from ...canonicalize.flatten import flatten
 from ...canonicalize.games.elimination import Elimination, weighing_side
@@ -21,7 +15,7 @@ from ...canonicalize.games.own import NoConjugate
 from ...canonicalize.model import Point, listing
 from ...modeling.atoms.saddles import QuadraticForm
 from ...modeling.leaves import Variable
-from ...modeling.objectives import Maximize, Minimize, MinMax, VariationalInequality
+from ...modeling.objectives import Maximize, Minimize, MinMax
 from ...operators.arrays import Array
 from ...operators.inclusion import Inclusion
 from ..reports.result import Certificate
@@ -32,9 +26,6 @@ from .statement import Statement
 
 _FINER = 1e-2
 """If the recovered strategy is too rough, the solve goes on to this share of the tolerance."""
-_FIRST, _LATER = 1500, ((750, 12_000), (3000, 48_000), (12_000, 192_000))
-"""Newton steps go first if they cost less than a light method's usual iterations. After the first number of a pair,
-they take over if they cost less than the second. That is larger, as a light step's price leaves out much of F's."""
 
 Endless = tuple[int, Callable[[], dict[Variable, Array]]]
 """The sign of a game's infinite value if both players have a strategy, and what finds the winner's direction."""
@@ -52,9 +43,6 @@ class WithGames(InMemory):
         return reduced if reduced is not None and reduced.exists() else None
 
     def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
-        if (newton := self._newton(backend, _FIRST)) is not None:
-            inclusion, stage = super().first_stage(newton)
-            return inclusion, replace(stage, reason=backend.reason) if backend else stage
         if (reduced := self._without_a_player(backend)) is None:
             return super().first_stage(backend)
         inclusion, stage = reduced.first_stage(None)
@@ -66,54 +54,10 @@ class WithGames(InMemory):
             reduced.solve(run, warm_start)
         if reduced is not None and reduced.endless is not None:
             self._refute_game(run, reduced.endless)
-        elif isinstance(self.statement.objective, VariationalInequality):
-            self._solve_inequality(run, warm_start, requires_grad)
         elif reduced is None or not reduced.is_settled:
             super().solve(run, warm_start, requires_grad)
         for atom in self.statement.extrema:
             atom.defer_worst_case()
-
-    def _newton(self, backend: Backend | None, allowed: float, warm_start: bool = True) -> CentralPath | None:
-        """If it was named, or costs at most so many iterations of a light method."""
-        is_named = type(backend) is InteriorPoint
-        if not isinstance(self.statement.objective, VariationalInequality) or not (is_named or backend is None):
-            return None
-        method, source = CentralPath(**vars(backend) if backend else {}), self.source(warm_start)
-        if is_named:
-            return method
-        problem = source.inclusion(method.form)
-        most = allowed * prices.forward(problem).each
-        return method if method.price(problem, source.start(method.form)[0], most) <= most else None
-
-    def _solve_inequality(self, run: Run, warm_start: bool, requires_grad: bool) -> None:
-        """Under auto, the light methods have the last word if Newton steps fail."""
-        settings, driver, variables = run.settings, run.driver, self.statement.variables
-
-        def ends(backend: Backend | None, most: int = settings.max_iters) -> str:
-            run.settings, driver.max_iters = replace(settings, backend=backend), min(most, settings.max_iters)
-            try:
-                InMemory.solve(self, run, warm_start, requires_grad)
-            finally:
-                run.settings, driver.max_iters = settings, settings.max_iters
-            return run.result.status
-
-        newton = self._newton(settings.backend, _FIRST, warm_start)
-        if settings.backend is not None:
-            ends(newton or settings.backend)
-            return
-        problem = self.source(warm_start).inclusion(CentralPath.form)
-        each, least = prices.forward(problem).each, CentralPath().least_work(problem)
-        for spent, allowed in _LATER:
-            if newton is None and least <= allowed * each:
-                if ends(None, spent) != "iteration_limit" or driver.limit():
-                    return
-                newton, warm_start = self._newton(None, allowed), True
-        point, values = self._point, [variable.value for variable in variables]
-        if newton is None or ends(newton) == "numerical_error":
-            self._point = point
-            for variable, value in zip(variables, values, strict=True):
-                variable.store(value)
-            ends(None)
 
     def _conclude(self, run: Run, status: str) -> None:
         """Where the maximizer is the dual variable, a ray of its own looks like a conflict of the other's."""

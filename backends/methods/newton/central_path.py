@@ -16,11 +16,12 @@ from ....operators.fields import Gradient, summands
 from ....operators.form import Form
 from ....operators.functions import Separable
 from ....operators.inclusion import Candidate, Inclusion, fits_written
+from ....operators.systems.prices import BLOCKED
 from ....operators.systems.saddle import Route
 from ....operators.vectors import dot, largest, norm, probe
 from ...claims.units import quantile, units
 from ...control.backend import Backend, Interim, Offer, Start
-from .path_system import PathSystem
+from .path_system import USE, PathSystem
 
 _TO_BOUNDARY = 0.99
 """A step goes this share of the way to the nearest bound."""
@@ -46,7 +47,6 @@ class CentralPath(Backend):
 
     name: ClassVar[str] = "interior_point"
     form: ClassVar[Form] = Form(smooth="local", monotone=True, prox="entries")
-    reason: ClassVar[str] = "the set is a polyhedron, and a few Newton steps cost less than many light ones"
     every_step: ClassVar[bool] = True
 
     def obstacle(self, problem: Inclusion) -> str | None:
@@ -57,18 +57,6 @@ class CentralPath(Backend):
             if (isinstance(field, Gradient) and field.h) or not (field.is_affine or field.jacobian_cost < np.inf):
                 return f"{field.labels()[0]} has no Jacobian"
         return None if problem.size and fits_written(problem) else "its matrices cannot be written out"
-
-    def least_work(self, problem: Inclusion) -> float:
-        """A floor for the price, from the sizes alone."""
-        return np.inf if self.obstacle(problem) else PathSystem.least_work(problem)
-
-    def price(self, problem: Inclusion, x: Array, most_work: float) -> float:
-        """The work of a usual solve that is given x; infinite if it is well above `most_work`."""
-        if (least := self.least_work(problem)) > most_work:
-            return np.inf
-        with np.errstate(all="ignore"):
-            path = _Path(problem, x)
-            return least + path.system.work(most_work - least) if np.isfinite(path.force).all() else np.inf
 
     def iterate(self, problem: Inclusion, start: Start) -> Iterator[Offer]:
         path, best, idle = _Path(problem, start.x), np.full(3, np.inf), 0
@@ -88,6 +76,17 @@ class CentralPath(Backend):
                     return
         except np.linalg.LinAlgError:  # F is not monotone, or its slopes are not finite
             return
+
+
+def usual_work(problem: Inclusion, most_work: float) -> float:
+    """That of a usual solve; infinite if it is well above `most_work`."""
+    if (least := PathSystem.least_work(problem)) > most_work:
+        return np.inf
+    with np.errstate(all="ignore"):
+        path = _Path(problem, np.zeros(problem.size))
+        if np.isfinite(path.force).all():
+            return least + path.system.work(most_work - least)
+    return least + USE.factorizations * BLOCKED * (problem.size + problem.C.size) ** 3  # the Jacobian may be full
 
 
 class _Path:
