@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,16 @@ _NEEDS = "convex", "concave"
 _REFUSAL = "The payoff is not convex-concave by the rules:"
 
 
+class QuadraticTerm(NamedTuple):
+    """A multiple of xᵀ Y x in the payoff, with the side of Y, and the variables that stand in for x xᵀ."""
+
+    node: QuadraticForm
+    weight: float
+    side: int
+    has_one_sign: bool
+    lifted: list[Variable]
+
+
 class Players:
     """Side 0 minimises the payoff, and side 1 maximises it."""
 
@@ -38,6 +48,7 @@ class Players:
         self.semidefinite = {id(semidefinite_in(c)) for c in constraints}
         self.bodies: dict[int, Expression] = {}
         """The expansion of each saddle atom, by its `id`."""
+        self.forms: list[QuadraticTerm] = []
 
     def _sides_in(self, item: Expression | Constraint) -> set[int]:
         for variable in (variables := item.variables()):
@@ -114,6 +125,8 @@ class Players:
         body, constraints, variables = node.expanded()
         self.sides |= dict.fromkeys(map(id, variables), side)
         self.bodies[id(node)] = body
+        if isinstance(node, QuadraticForm):
+            self.forms.append(QuadraticTerm(node, abs(float(np.sum(weight))), 1 - side, self._sign(x) != 0, variables))
         return body, constraints, variables, side
 
     def _sign(self, expr: Expression) -> int:

@@ -52,12 +52,15 @@ class Gain(ABC):
         self.taps.append((tap := Tap(self.own.slope(pulls, cols)), cols))
         return tap
 
-    def strategy(self, slopes: dict[int, Array]) -> Array:
-        """y, given the slope in each tap by its id."""
+    def strategy(self, slopes: dict[int, Array], values: Evaluator) -> Array:
+        """y, given the slope in each tap by its id, and the values at the solution."""
         y = np.zeros(self.own.size)
         for tap, cols in self.taps:
             y[cols] = slopes[id(tap)]
         return y
+
+    def by_variable(self, y: Array) -> dict[Variable, Array]:
+        return self.own.by_variable(y)
 
     def holds(self, y: Array, tol: float) -> bool:
         return self.own.holds(y, tol)

@@ -16,12 +16,15 @@ from ..flatten import Attributes, Coupling, Flat, Summand
 from ..model import Model, Point
 from .closed_forms import gain_of
 from .conjugates import weighted
+from .covariances import split_off
+from .dual import Gain
 
 
 def weighing_side(flat: Flat) -> int:
-    """The player whose factors are affine, as weights on losses are. If that says nothing, the maximizer."""
+    """The player whose factors are affine, as weights on losses are, or who has the forms' matrices, or else side 1."""
     couplings = [summand for summand in flat.summands if isinstance(summand, Coupling)]
     curved = {c.side for c in couplings if not c.other.is_affine()}
+    curved |= {1 - form.side for form in flat.players.forms} if flat.players and not curved else set()
     return 0 if curved == {1} and all(c.affine.is_affine() for c in couplings) else 1
 
 
@@ -48,30 +51,50 @@ class Elimination:
         alone = replace(
             flat, variables=variables, summands=summands, constant=0.0, requirements=requirements, players=None
         )
-        self.gain, self.others = gain_of(alone), [variable for variable, own in flat.variables if own != side]
-        self.cost = as_expression(sum([*kept, sense * flat.constant], self.gain.cost))
-        self.constraints = [
+        self.gains, lifted = list[Gain](), set[Variable]()
+        """One for each part of the player that nothing ties to the others. Only the last may be unbounded."""
+        for form in flat.players.forms if flat.players else ():
+            if form.side == side and (found := split_off(alone, form)) is not None:
+                self.gains.append(found[0])
+                alone, lifted = found[1], lifted.union(form.lifted)
+        self.gains += [gain_of(alone)] if alone.variables or alone.requirements or not self.gains else []
+        self.variables = [variable for variable, _ in variables]
+        self.others = [variable for variable, own in flat.variables if own != side and variable not in lifted]
+        self.cost = as_expression(
+            sum([*(gain.cost for gain in self.gains[1:]), *kept, sense * flat.constant], self.gains[0].cost)
+        )
+        theirs_alone = (
             r.constraint for r in flat.requirements if r.side != side and not isinstance(r.source, Attributes)
-        ]
-        self.constraints += self.gain.constraints
+        )
+        self.constraints = [c for c in theirs_alone if not lifted or lifted.isdisjoint(c.variables())]
+        self.constraints += [constraint for gain in self.gains for constraint in gain.constraints]
 
-    def recover(self, model: Model, point: Point) -> tuple[Array, list[tuple[Constraint, Any]]]:
-        """Store the player's strategy, given a solution that has been stored. Return it, and the player's duals."""
-        values = Evaluator()
-        y = self.gain.own.pool.snapped(self.gain.strategy(self._slopes(model, point, values)))
-        for variable, value in self.gain.own.by_variable(y).items():
-            variable.store(value)
-        return y, self.gain.duals(y, values)
+    def recover(self, model: Model, point: Point, tol: float) -> tuple[bool, list[tuple[Constraint, Any]]]:
+        """Store the player's strategy, given a solution that has been stored. Return if it holds, and its duals."""
+        values, holds, duals = Evaluator(), True, []
+        slopes = self._slopes(model, point, values)
+        for gain in self.gains:
+            y = gain.own.pool.snapped(gain.strategy(slopes, values))
+            for variable, value in gain.by_variable(y).items():
+                variable.store(value)
+            duals += gain.duals(y, values)
+            holds &= gain.holds(y, tol)
+        return holds, duals
 
     def ray(self, model: Model, certificate: Point) -> dict[Variable, Array]:
         """The direction in which the player gains without end, given a certificate of infeasibility."""
-        points = certificate, Point(certificate.x, np.zeros(certificate.duals.size))
-        far, near = (self.gain.strategy(self._slopes(model, point, Evaluator())) for point in points)
-        return self.gain.own.by_variable(far - near)
+        gain, values, points = (
+            self.gains[-1],
+            Evaluator(),
+            (certificate, Point(certificate.x, np.zeros(certificate.duals.size))),
+        )
+        far, near = (gain.strategy(self._slopes(model, point, values), values) for point in points)
+        return gain.own.by_variable(far - near)
 
     def _slopes(self, model: Model, point: Point, values: Evaluator) -> dict[int, Array]:
         """Those of the Lagrangian in the taps."""
-        found = {id(tap): np.zeros(tap.size) for tap, _ in self.gain.taps}
+        taps = [tap for gain in self.gains for tap, _ in gain.taps]
+        found = {id(tap): np.zeros(tap.size) for tap in taps}
 
         def has_tap(expr: Expression) -> bool:
             return any(id(node) in found for node in walk([expr], lambda node: () if id(node) in found else node.args))
@@ -84,7 +107,7 @@ class Elimination:
         for expr, slope in model.slopes:
             if has_tap(expr):
                 hand_down(expr, slope(point))
-        for tap, _ in self.gain.taps[:0:-1]:  # a tap may hold earlier ones
+        for tap in taps[:0:-1]:  # a tap may hold earlier ones
             if has_tap(tap.operand):
                 hand_down(tap.operand, found[id(tap)])
         return found

@@ -134,7 +134,7 @@ class _Reduced(InMemory):
         return self._parts[1]
 
     def explained(self, reason: str) -> str:
-        names = listing([variable for variable, _ in self._parts[0].gain.own.where if not variable.is_auxiliary])
+        names = listing([variable for variable in self._parts[0].variables if not variable.is_auxiliary])
         return f"with the best {names} eliminated, {reason}"
 
     def _conclude(self, run: Run, status: str) -> None:
@@ -182,9 +182,9 @@ class _Reduced(InMemory):
         best, source, dual, tol = run.best, self._source_of(run), self._parts[0], run.settings.tol
         assert best is not None and best.outcome.point is not None
         source.accept(best.form, best.outcome.point)
-        y, duals = dual.recover(source.model(best.form), source.point)
+        holds, duals = dual.recover(source.model(best.form), source.point, tol)
         for constraint, value in duals:
             constraint.dual_value = value
         payoff, most = self.statement.objective.attained(), source.value(best.outcome.objective)
         is_best = payoff is not None and abs(payoff - most) <= MARGIN * tol * abs(most)
-        return dual.gain.holds(y, tol) and (is_best or best.outcome.evidence == ZERO)
+        return holds and (is_best or best.outcome.evidence == ZERO)
