@@ -20,8 +20,9 @@ class StepRule:
     def __init__(self, method: Backend, problem: Inclusion, start: Start, dual_lipschitz: float, rho: float) -> None:
         self.method, self.problem, self.memory = method, problem, start.memory
         self.L, self.dual_lipschitz = problem.F.lipschitz if problem.F else 0.0, dual_lipschitz
-        self.longest = min(1.0, _INSIDE * (4 - 2 * rho) if rho < 2 else 1.0) / self.L if self.L else np.inf
-        """The longest τ that is chosen. It keeps to Yan's Remark 3 for the relaxation ρ."""
+        share = min(1.0, _INSIDE * (4 - 2 * rho) if rho < 2 else 1.0)
+        self.longest, self.dual_room = share / self.L if self.L else np.inf, dual_lipschitz / share
+        """The longest τ, and the part of 1 / σ that is left to ∇l*. They keep to Yan's Remark 3 for ρ."""
         self.is_forward_backward = bool(self.L) and not problem.C
         """Then there is no dual to balance, and τ = 1 / L."""
         self.balance: Balance | None = None
@@ -32,7 +33,7 @@ class StepRule:
         if tau is not None:
             return Steps(tau, sigma or self._largest_sigma(tau))
         if sigma is not None:
-            room = (1 - min(sigma * self.dual_lipschitz, _LARGEST_DUAL_FORWARD)) / (sigma * norm**2)
+            room = (1 - min(sigma * self.dual_room, _LARGEST_DUAL_FORWARD)) / (sigma * norm**2)
             return Steps(min(room, self.longest), sigma)
         ratio = self.memory.get("ratio") or stiffness(self.problem) / norm
         self.balance = None if self.method.plain or self.is_forward_backward else Balance(ratio)
@@ -76,7 +77,7 @@ class StepRule:
         return Steps(tau, self._largest_sigma(tau))
 
     def _largest_sigma(self, tau: float) -> float:
-        room = tau * self.problem.A.norm**2 + self.dual_lipschitz
+        room = tau * self.problem.A.norm**2 + self.dual_room
         return 1 / room if room else 1 / tau
 
     def _sharp_constants(self) -> tuple[float, float]:

@@ -74,3 +74,10 @@ def test_l_may_hold_a_custom_function():
 def test_an_l_without_a_known_gradient_of_its_conjugate_is_refused(l, message):
     with pytest.raises(ValueError, match=message):
         rv.inf_conv(rv.norm1, l, rv.Variable(12))
+
+
+def test_the_default_steps_leave_room_for_a_relaxation():
+    x, z = rv.Variable(6), cp.Variable(6)
+    problem = rv.Problem(rv.Minimize(convolved("groups", K @ x - b) + 0.3 * rv.norm1(x)))
+    best = cp.Problem(cp.Minimize(lifted("groups", K @ z - b) + 0.3 * cp.norm1(z)))
+    assert problem.solve(method="pd3o", relaxation=1.8) == pytest.approx(best.solve(solver="CLARABEL"), rel=1e-5)
