@@ -9,6 +9,7 @@ from ...operators.inclusion import Inclusion
 from ...runtime.caching import cached_property
 from ..control.backend import Backend
 from ..methods.newton.central_path import CentralPath, usual_work
+from ..methods.newton.game_system import GameSystem, bends_of
 from ..methods.newton.path_system import USE, PathSystem
 from .prices import NO_PRICE, Price, Pricing
 
@@ -17,6 +18,10 @@ Arrange = Callable[[Form], Inclusion]
 
 _ASK_AGAIN = 3.0
 """A search that was cut short is repeated only when the work in question has grown by this factor."""
+_PER_LOSS = 1.5e4
+"""The work that the cones of one smooth loss add to a Newton step."""
+_WEIGHTS_PER_LOSS = 4
+"""With more weights, as in a transport plan, the cones are a small part of the work, and the game takes more steps."""
 
 
 class Engine:
@@ -53,6 +58,14 @@ def central_path(arrange: Arrange, plain: Inclusion) -> Engine:
         return Price(0.0, work / USE.factorizations, USE.factorizations)
 
     return Engine(
-        arrange, CentralPath(), "the set is a polyhedron, and a few Newton steps cost less than many light ones",
+        arrange, CentralPath(), CentralPath.reason,
         lambda problem, most: in_steps(usual_work(problem, most)), in_steps(PathSystem.least_work(plain)),
     )  # fmt: skip
+
+
+def spares_cones(game: Inclusion) -> bool:
+    """Whether Newton steps on the game itself cost less than those on the cones that eliminating its weights brings."""
+    if (bends := bends_of(game.F)) is None or CentralPath().obstacle(game):
+        return False
+    losses = sum(bends.heights)
+    return bends.other.size <= _WEIGHTS_PER_LOSS * losses and GameSystem.step_work(game) <= _PER_LOSS * losses

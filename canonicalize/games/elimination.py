@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...modeling.constraints import Constraint
+from ...modeling.constraints import Box, Constraint
 from ...modeling.conversion import as_expression
 from ...modeling.expression import Expression
 from ...modeling.leaves import Variable
@@ -26,6 +26,17 @@ def weighing_side(flat: Flat) -> int:
     curved = {c.side for c in couplings if not c.other.is_affine()}
     curved |= {1 - form.side for form in flat.players.forms} if flat.players and not curved else set()
     return 0 if curved == {1} and all(c.affine.is_affine() for c in couplings) else 1
+
+
+def weighs_smooth_losses(flat: Flat) -> bool:
+    """Whether one player is linear and the other smooth, and no constraint of either is curved."""
+    side, couplings = weighing_side(flat), [summand for summand in flat.summands if isinstance(summand, Coupling)]
+    pairs = [(c.other, c.affine) if c.side == side else (c.affine, c.other) for c in couplings]
+    terms = [summand for summand in flat.summands if isinstance(summand, Summand)]
+    is_smooth = all(weights.is_affine() and loss.smooth for weights, loss in pairs)
+    is_smooth &= all(term.node.is_affine() if term.side == side else term.node.smooth for term in terms)
+    is_flat = all(isinstance(r.constraint, Box) and r.constraint.expr.is_pwl() for r in flat.requirements)
+    return is_smooth and is_flat and not all(loss.is_affine() for _, loss in pairs)
 
 
 class Elimination:

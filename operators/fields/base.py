@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, Matrix
 from ..functions.base import Sizes
 from ..linear import as_map, scaled
+from .bends import Bends
 
 
 class Field(ABC):
@@ -39,6 +40,11 @@ class Field(ABC):
     def sharp_lipschitz(self) -> float:
         """The same without a safety margin, against which a user's steps are checked."""
         return self.lipschitz
+
+    @property
+    def bends(self) -> Bends | None:
+        """Its Jacobian in blocks, if it is that of a game in which one player only weighs the other's curves."""
+        return None
 
     def value(self, x: Array) -> float:
         """The function of which F is the gradient."""
@@ -78,6 +84,10 @@ class _Rescaled(Field):
     @property
     def lipschitz(self) -> float:
         return self.inner.lipschitz * float(self.d.max()) ** 2
+
+    @property
+    def bends(self) -> Bends | None:
+        return self.inner.bends and self.inner.bends.rescaled(self.d)
 
     def value(self, x: Array) -> float:
         return self.inner.value(self.d * x)

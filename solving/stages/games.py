@@ -1,4 +1,4 @@
-"""Solving a model that holds a game. Under method="auto", one player of a `MinMax` is eliminated."""
+"""Solving a model that holds a game. Under method="auto", it is solved without one player, or by Newton steps."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,9 +8,11 @@ import numpy as np
 from ...backends.claims.audit import MARGIN, ZERO
 from ...backends.control.backend import Backend
 from ...backends.dispatch.choice import Stage
+from ...backends.dispatch.engine import spares_cones
+from ...backends.methods.newton.central_path import CentralPath
 from ...canonicalize.canonical import Canonical
-from ...canonicalize.flatten import flatten
-from ...canonicalize.games.elimination import Elimination, weighing_side
+from ...canonicalize.flatten import Flat, flatten
+from ...canonicalize.games.elimination import Elimination, weighing_side, weighs_smooth_losses
 from ...canonicalize.games.own import NoConjugate
 from ...canonicalize.model import Point, listing
 from ...modeling.atoms.saddles import QuadraticForm
@@ -42,22 +44,45 @@ class WithGames(InMemory):
         reduced = self._reduced if backend is None else None
         return reduced if reduced is not None and reduced.exists() else None
 
+    def _is_smooth(self, backend: Backend | None) -> bool:
+        """Whether auto takes Newton steps on the game as it stands."""
+        if backend is not None or self._reduced is None or not weighs_smooth_losses(self._reduced.flat()):
+            return False
+        return spares_cones(self.source().inclusion(CentralPath.form))
+
     def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
+        if self._is_smooth(backend):
+            return super().first_stage(CentralPath())
         if (reduced := self._without_a_player(backend)) is None:
             return super().first_stage(backend)
         inclusion, stage = reduced.first_stage(None)
         return inclusion, replace(stage, reason=reduced.explained(stage.reason))
 
     def solve(self, run: Run, warm_start: bool, requires_grad: bool = False) -> None:
-        reduced = None if run.settings.callback or requires_grad else self._without_a_player(run.settings.backend)
-        if reduced is not None:
+        is_settled = self._is_smooth(run.settings.backend) and self._follows_path(run, warm_start, requires_grad)
+        is_whole = is_settled or run.settings.callback or requires_grad
+        if (reduced := None if is_whole else self._without_a_player(run.settings.backend)) is not None:
             reduced.solve(run, warm_start)
         if reduced is not None and reduced.endless is not None:
             self._refute_game(run, reduced.endless)
-        elif reduced is None or not reduced.is_settled:
+        elif not (is_settled or (reduced is not None and reduced.is_settled)):
             super().solve(run, warm_start, requires_grad)
         for atom in self.statement.extrema:
             atom.defer_worst_case()
+
+    def _follows_path(self, run: Run, warm_start: bool, requires_grad: bool) -> bool:
+        """Whether Newton steps settle the game. If they fail, the start is put back."""
+        settings, point, values = run.settings, self._point, [variable.data for variable in self.statement.variables]
+        run.settings = replace(settings, backend=CentralPath())
+        try:
+            super().solve(run, warm_start, requires_grad)
+        finally:
+            run.settings = settings
+        if has_failed := run.result.status == "numerical_error":
+            self._point = point
+            for variable, value in zip(self.statement.variables, values, strict=True):
+                variable.store(value)
+        return not has_failed
 
     def _conclude(self, run: Run, status: str) -> None:
         """Where the maximizer is the dual variable, a ray of its own looks like a conflict of the other's."""
@@ -102,20 +127,27 @@ class _Reduced(InMemory):
 
     def __init__(self, statement: Statement) -> None:
         super().__init__(statement)
-        self.is_settled = False
+        self.is_settled, self._first = False, 0
         self.endless: Endless | None = None
-        self._made: tuple[list[int], tuple[Elimination, Canonical] | None] | None = None
+        self._flat: tuple[list[int], Flat] | None = None
+        self._made: tuple[Flat, tuple[Elimination, Canonical] | None] | None = None
 
-    def exists(self) -> bool:
+    def flat(self) -> Flat:
+        """The game, at the parameters' present values."""
         statement = self.statement
         statement.require_solvable()
         versions = [parameter.version for parameter in statement.parameters]
-        if self._made is None or self._made[0] != versions:
-            self._made = versions, self._eliminated()
+        if self._flat is None or self._flat[0] != versions:
+            self._flat = versions, flatten(statement.objective, statement.constraints, statement.variables)
+        return self._flat[1]
+
+    def exists(self) -> bool:
+        flat = self.flat()
+        if self._made is None or self._made[0] is not flat:
+            self._made = flat, self._eliminated(flat)
         return self._made[1] is not None
 
-    def _eliminated(self) -> tuple[Elimination, Canonical] | None:
-        flat = flatten(self.statement.objective, self.statement.constraints, self.statement.variables)
+    def _eliminated(self, flat: Flat) -> tuple[Elimination, Canonical] | None:
         if len({side for _, side in flat.variables}) < 2:
             return None
         try:
@@ -129,6 +161,10 @@ class _Reduced(InMemory):
     def _parts(self) -> tuple[Elimination, Canonical]:
         assert self._made is not None and self._made[1] is not None
         return self._made[1]
+
+    def solve(self, run: Run, warm_start: bool, requires_grad: bool = False) -> None:
+        self._first = len(run.result.stages)
+        super().solve(run, warm_start, requires_grad)
 
     def canonical(self) -> Canonical:
         return self._parts[1]
@@ -145,7 +181,8 @@ class _Reduced(InMemory):
             finally:
                 run.driver.tol = run.settings.tol
             status = "numerical_error" if status == "optimal" and not self._recover(run) else status
-        run.result.stages[:1] = [(name, self.explained(reason)) for name, reason in run.result.stages[:1]]
+        own = slice(self._first, self._first + 1)
+        run.result.stages[own] = [(name, self.explained(reason)) for name, reason in run.result.stages[own]]
         self.is_settled, self.endless = status not in ("ray", "infeasible", "numerical_error"), None
         if status in ("ray", "infeasible"):
             best, sense = run.best, self._parts[0].sense

@@ -82,7 +82,8 @@ CASES = [(name, loss) for name in WEIGHTS for loss in LOSSES] + [(name, "affine"
 
 
 @pytest.mark.parametrize(("name", "loss"), CASES)
-def test_both_strategies_and_all_duals_come_back(name, loss):
+def test_both_strategies_and_all_duals_come_back(name, loss, monkeypatch):
+    monkeypatch.setattr("resolvent.solving.stages.games.spares_cones", lambda game: False)
     def model(m, x, p):
         return pieces(m, x, p, LOSSES[loss], (WEIGHTS | DISTURBANCES)[name])
 

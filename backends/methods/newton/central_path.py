@@ -1,4 +1,4 @@
-"""An interior-point method for a variational inequality over a polyhedron.
+"""An interior-point method for a variational inequality or a smooth game over a polyhedron.
 
 Each step is Mehrotra's, with F's Jacobian in the place of a Hessian. The point stays strictly within its bounds, so F
 is evaluated only there.
@@ -11,17 +11,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....operators.arrays import Array, Mask
+from ....operators.arrays import Array, Indices, Mask, Numbers
 from ....operators.fields import Gradient, summands
 from ....operators.form import Form
 from ....operators.functions import Separable
 from ....operators.inclusion import Candidate, Inclusion, fits_written
 from ....operators.systems.prices import BLOCKED
-from ....operators.systems.saddle import Route
 from ....operators.vectors import dot, largest, norm, probe
 from ...claims.units import quantile, units
 from ...control.backend import Backend, Interim, Offer, Start
-from .path_system import USE, PathSystem
+from .game_system import GameSystem, bends_of
+from .path_system import USE, PathSystem, Solve
 
 _TO_BOUNDARY = 0.99
 """A step goes this share of the way to the nearest bound."""
@@ -47,6 +47,7 @@ class CentralPath(Backend):
 
     name: ClassVar[str] = "interior_point"
     form: ClassVar[Form] = Form(smooth="local", monotone=True, prox="entries")
+    reason: ClassVar[str] = "the set is a polyhedron, and a few Newton steps cost less than many light ones"
     every_step: ClassVar[bool] = True
 
     def obstacle(self, problem: Inclusion) -> str | None:
@@ -54,7 +55,8 @@ class CentralPath(Backend):
             if not isinstance(f := block.operator, Separable) or f.phi or f.has_kink:
                 return f"{block} is neither a bound nor a square"
         for field in summands(problem.F):
-            if (isinstance(field, Gradient) and field.h) or not (field.is_affine or field.jacobian_cost < np.inf):
+            is_known = field.is_affine or field.jacobian_cost < np.inf or bends_of(problem.F) is not None
+            if (isinstance(field, Gradient) and field.h) or not is_known:
                 return f"{field.labels()[0]} has no Jacobian"
         return None if problem.size and fits_written(problem) else "its matrices cannot be written out"
 
@@ -89,6 +91,10 @@ def usual_work(problem: Inclusion, most_work: float) -> float:
     return least + USE.factorizations * BLOCKED * (problem.size + problem.C.size) ** 3  # the Jacobian may be full
 
 
+def _system_of(problem: Inclusion) -> GameSystem | PathSystem:
+    return GameSystem(problem) if bends_of(problem.F) else PathSystem(problem)
+
+
 class _Path:
     """The point y = (x, v), the duals s of A x = v, and a distance t and a multiplier z for each bound on y."""
 
@@ -114,7 +120,7 @@ class _Path:
             if norm(self.force) <= _EXPLOSIVE * norm(force) < np.inf:
                 break
             self.y, self.force, self.length = nearer, force, self.length / 10
-        self.system = problem.noted("path system", PathSystem)
+        self.system = problem.noted("path system", _system_of)
         if np.isfinite(self.force).all():
             self._linearize()
 
@@ -124,7 +130,7 @@ class _Path:
     def _F(self, y: Array) -> Array:
         return self.problem.F(y[: self.n]) if self.problem.F else np.zeros(self.n)
 
-    def _inside(self, x: Array, length: float) -> Array:
+    def _inside(self, x: Array, length: Numbers) -> Array:
         room = np.minimum(length * self.units, _INSIDE * (self.upper - self.lower))
         return np.clip(np.concatenate([x, self.problem.A @ x]), self.lower + room, self.upper - room)
 
@@ -146,15 +152,15 @@ class _Path:
         missing = self._missing() / self.units[self.n :]
         return np.array([dot(self.t, self.z), norm(self._remainder() * self.units), norm(missing)])
 
-    def _factored(self, weights: Array) -> tuple[Route, Array]:
-        """The route, and the inverses of the rows' weights."""
+    def _factored(self, weights: Array) -> tuple[Solve, Array]:
+        """What solves the system, and the inverses of the rows' weights."""
         n, least = self.n, _PROXIMAL * self.rho / self.units**2
         weights = np.where(self.fixed, _PINNED * self.rho, weights + self.q + least)
         e = 1 / weights[n:]
         return self.system.factored(weights[:n], e + _PROXIMAL / self.rho * self.units[n:] ** 2), e
 
-    def _direction(self, route: Route, e: Array, h: Array, missing: Array) -> tuple[Array, Array]:
-        dx, ds = route.solve(h[: self.n].copy(), missing + e * h[self.n :])
+    def _direction(self, solve: Solve, e: Array, h: Array, missing: Array) -> tuple[Array, Array]:
+        dx, ds = solve(h[: self.n].copy(), missing + e * h[self.n :])
         return np.concatenate([dx, e * (ds + h[self.n :])]) * ~self.fixed, ds
 
     def begin(self) -> None:
@@ -162,6 +168,8 @@ class _Path:
         n, near, F_near = self.n, self.y, self.force
         if not np.isfinite(F_near).all():
             raise np.linalg.LinAlgError("F is not finite at the start.")
+        if isinstance(self.system, GameSystem) and self._begin_game(self.system.other):
+            return
         slope = norm(self.system.times(probe(n)) + self.q[:n]) / np.sqrt(n)
         self.rho = slope or largest(self._slopes()) / self.length or 1.0
         dy, _ = self._direction(*self._factored(_DAMPING * self.rho / self.units**2), -self._slopes(), self._missing())
@@ -176,6 +184,22 @@ class _Path:
         size = max(largest(self._slopes() * self.units), slope * length) or self.rho * length
         self.rho, self.t = size / length, self.signs * (self.y[self.at] - self.bounds)
         self.z = size * length / self.t
+
+    def _begin_game(self, weights: Indices) -> bool:
+        """Weights take their size from their constraints, as a step along their slopes would go far beyond them."""
+        self.rho = largest(self._slopes()) / self.length or 1.0
+        system = self._factored(self.rho / _DAMPING**2 / self.units**2)
+        x = (self.y + self._direction(*system, np.zeros(self.y.size), self._missing())[0])[: self.n]
+        if not (length := float(np.abs(x[weights]).mean())):
+            return False
+        lengths = np.full(self.y.size, max(self.length, length))
+        lengths[weights] = lengths[self.n :] = length
+        if not np.isfinite(force := self._F(y := self._inside(x, lengths))).all():
+            return False
+        self.y, self.force, self.t = y, force, self.signs * (y[self.at] - self.bounds)
+        size = largest(self._slopes()[weights]) or self.rho * length
+        self.rho, self.z = size / length, size * length / self.t
+        return True
 
     def step(self) -> None:
         t, z, n, signs = self.t, self.z, self.n, self.signs

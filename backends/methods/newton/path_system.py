@@ -1,5 +1,7 @@
 """The linear systems of Newton's method on a monotone F over a polyhedron."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -15,7 +17,9 @@ from ....operators.systems.prices import CALL
 from ....operators.systems.routes import Use, cheapest_plan
 from ....operators.systems.saddle import Plan, Route, Saddle
 from ....operators.vectors import largest, probe
+from .game_system import GameSystem, bends_of
 
+Solve = Callable[[Array, Array], tuple[Array, Array]]
 USE = Use(factorizations=14, solves=28)
 """A usual solve."""
 _WRITTEN_PER_RANK = 2000
@@ -53,7 +57,8 @@ class PathSystem:
     @staticmethod
     def least_work(problem: Inclusion) -> float:
         """That of a usual solve without its factorizations."""
-        slopes = sum(field.jacobian_cost for field in summands(problem.F) if not field.is_affine)
+        costs = (field.jacobian_cost for field in summands(problem.F) if not field.is_affine)
+        slopes = GameSystem.step_work(problem) if bends_of(problem.F) else sum(costs)
         return USE.factorizations * (_STEP + _ENTRY * (problem.size + problem.C.size) + slopes)
 
     def linearize(self, x: Array, lower: Array, upper: Array) -> None:
@@ -101,13 +106,13 @@ class PathSystem:
         plan = self.plan(most_work)
         return np.inf if plan is None else USE.price(plan) + USE.factorizations * _PLANNING * bool(self.curved)
 
-    def factored(self, d: Array, e: Array) -> Route:
+    def factored(self, d: Array, e: Array) -> Solve:
         if self._route is None:
             if (plan := self.plan()) is None:
                 raise np.linalg.LinAlgError("The factors would not fit in memory.")
             self._route = plan.build()
         self._route.factor(d + np.maximum(self.diagonal, 0.0), e, np.empty(0))
-        return self._route
+        return self._route.solve
 
 
 def _is_same(first: Matrix, second: Matrix) -> bool:
