@@ -29,12 +29,14 @@ def weighing_side(flat: Flat) -> int:
 
 
 def weighs_smooth_losses(flat: Flat) -> bool:
-    """Whether one player is linear and the other smooth, and no constraint of either is curved."""
+    """Whether one player is linear, the other's losses are smooth, and no constraint of either is curved."""
     side, couplings = weighing_side(flat), [summand for summand in flat.summands if isinstance(summand, Coupling)]
     pairs = [(c.other, c.affine) if c.side == side else (c.affine, c.other) for c in couplings]
     terms = [summand for summand in flat.summands if isinstance(summand, Summand)]
     is_smooth = all(weights.is_affine() and loss.smooth for weights, loss in pairs)
-    is_smooth &= all(term.node.is_affine() if term.side == side else term.node.smooth for term in terms)
+    is_smooth &= all(
+        term.node.is_affine() if term.side == side else term.node.smooth or term.node.is_pwl() for term in terms
+    )
     is_flat = all(isinstance(r.constraint, Box) and r.constraint.expr.is_pwl() for r in flat.requirements)
     return is_smooth and is_flat and not all(loss.is_affine() for _, loss in pairs)
 

@@ -21,6 +21,7 @@ from ....operators.vectors import dot, largest, norm, probe
 from ...claims.units import quantile, units
 from ...control.backend import Backend, Interim, Offer, Start
 from .game_system import GameSystem, bends_of
+from .path_kinks import Kinks
 from .path_system import USE, PathSystem, Solve
 
 _TO_BOUNDARY = 0.99
@@ -52,8 +53,8 @@ class CentralPath(Backend):
 
     def obstacle(self, problem: Inclusion) -> str | None:
         for block in (*problem.B, *problem.C):
-            if not isinstance(f := block.operator, Separable) or f.phi or f.has_kink:
-                return f"{block} is neither a bound nor a square"
+            if not isinstance(f := block.operator, Separable) or f.phi:
+                return f"{block} is not made of bounds, kinks and squares"
         for field in summands(problem.F):
             is_known = field.is_affine or field.jacobian_cost < np.inf or bends_of(problem.F) is not None
             if (isinstance(field, Gradient) and field.h) or not is_known:
@@ -101,12 +102,15 @@ class _Path:
     def __init__(self, problem: Inclusion, x: Array) -> None:
         self.problem, self.n, size = problem, problem.size, problem.size + problem.C.size
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
-        self.q, self.c = np.zeros((2, size))
+        self.q, self.c, corner, left, right = np.zeros((5, size))
         for block in problem.B.joined(problem.C):
             f, at = block.operator, block.where
             assert isinstance(f, Separable)
             self.lower[at], self.upper[at], self.q[at], self.c[at] = f.lower, f.upper, f.q, f.c - f.q * f.centre
+            corner[at], left[at], right[at] = f.corner, f.left, f.right
         self.fixed: Mask = self.lower == self.upper
+        self.kinks = Kinks((left < right) & ~self.fixed, corner, left, right)
+        self.c += np.where(left == right, left, 0.0)
         below, above = (np.flatnonzero(np.isfinite(end) & ~self.fixed) for end in (self.lower, self.upper))
         self.at, self.signs = np.concatenate([below, above]), np.repeat([1.0, -1.0], [below.size, above.size])
         self.bounds = np.concatenate([self.lower[below], self.upper[above]])
@@ -140,6 +144,7 @@ class _Path:
     def _slopes(self) -> Array:
         """Those in y of everything but the bounds."""
         own = np.concatenate([self.force + self.problem.A.T @ self.s, -self.s])
+        own[self.kinks.at] += self.kinks.slopes()
         return np.where(self.fixed, 0.0, own + self.q * self.y + self.c)
 
     def _missing(self) -> Array:
@@ -150,7 +155,9 @@ class _Path:
 
     def errors(self) -> Array:
         missing = self._missing() / self.units[self.n :]
-        return np.array([dot(self.t, self.z), norm(self._remainder() * self.units), norm(missing)])
+        return np.array(
+            [dot(self.t, self.z) + dot(self.kinks.t, self.kinks.z), norm(self._remainder() * self.units), norm(missing)]
+        )
 
     def _factored(self, weights: Array) -> tuple[Solve, Array]:
         """What solves the system, and the inverses of the rows' weights."""
@@ -184,6 +191,7 @@ class _Path:
         size = max(largest(self._slopes() * self.units), slope * length) or self.rho * length
         self.rho, self.t = size / length, self.signs * (self.y[self.at] - self.bounds)
         self.z = size * length / self.t
+        self.kinks.begin(self.y, size * length)
 
     def _begin_game(self, weights: Indices) -> bool:
         """Weights take their size from their constraints, as a step along their slopes would go far beyond them."""
@@ -199,17 +207,23 @@ class _Path:
         self.y, self.force, self.t = y, force, self.signs * (y[self.at] - self.bounds)
         size = largest(self._slopes()[weights]) or self.rho * length
         self.rho, self.z = size / length, size * length / self.t
+        self.kinks.begin(y, size * length)
         return True
 
     def step(self) -> None:
-        t, z, n, signs = self.t, self.z, self.n, self.signs
+        n, k, signs, kinks = self.n, self.t.size, self.signs, self.kinks
+        t, z = np.concatenate([self.t, kinks.t]), np.concatenate([self.z, kinks.z])
         self._linearize()
-        slopes, gap = self._slopes(), dot(t, z)
-        solve = partial(self._direction, *self._factored(self._scattered(z / t)), missing=self._missing())
+        slopes, gap, weights = self._slopes(), dot(t, z), self._scattered(self.z / self.t)
+        weights[kinks.at] += kinks.weights()
+        solve = partial(self._direction, *self._factored(weights), missing=self._missing())
 
         def toward(products: Array) -> tuple[Array, Array, Array, Array, float]:
-            dy, ds = solve(self._scattered(signs * products / t) - slopes)
-            dz = (products - z * (dt := signs * dy[self.at])) / t - z
+            pulls = self._scattered(signs * products[:k] / self.t) - slopes
+            pulls[kinks.at] += kinks.pulls(products[k:])
+            dy, ds = solve(pulls)
+            dz = (products[:k] - self.z * (dt := signs * dy[self.at])) / self.t - self.z
+            dt, dz = map(np.concatenate, zip((dt, dz), kinks.follow(dy, products[k:]), strict=True))
             return dy, ds, dt, dz, max((-dt / t).max(initial=0.0), (-dz / z).max(initial=0.0))
 
         dy, ds, dt, dz, fall = toward(np.zeros(t.size))
@@ -228,14 +242,16 @@ class _Path:
         self.is_held = dt / t < dz / z
         """The bounds whose distance falls faster than their multiplier."""
         self.y, self.s, self.force = y, self.s + length * ds, force
-        self.t, self.z = t + length * dt, z + length * dz
+        (self.t, kinks.t), (self.z, kinks.z) = np.split(t + length * dt, [k]), np.split(z + length * dz, [k])
 
     def candidate(self) -> Candidate:
         """The bounds that hold are met exactly and keep their multipliers. The others have none."""
-        n, held, y = self.n, self.is_held, self.y.copy()
+        n, kinks, y, (held, cornered) = self.n, self.kinks, self.y.copy(), np.split(self.is_held, [self.t.size])
+        y[kinks.at] = np.clip(kinks.settled(y, cornered), self.lower[kinks.at], self.upper[kinks.at])
         y[self.at[held]] = self.bounds[held]
         if not np.isfinite(force := self._F(y)).all():
             y, force, held = self.y, self.force, np.zeros_like(held)
         slopes = self.q * y + self.c - self._scattered(self.signs * self.z * (held & (y[self.at] == self.bounds)))
+        slopes[kinks.at] += kinks.slopes_at(y)
         s = np.where(self.fixed[n:], self.s, slopes[n:])
         return Candidate(y[:n], np.where(self.fixed[:n], -force - self.problem.A.T @ s, slopes[:n]), y[n:], s)

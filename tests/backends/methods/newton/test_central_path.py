@@ -41,6 +41,21 @@ def test_a_solution_is_its_own_projected_step_in_any_units(curve, name, length, 
     np.testing.assert_allclose(u, v.value, atol=1e-3)
 
 
+@pytest.mark.parametrize("name", SETS)
+def test_a_penalty_may_have_kinks(name):
+    def penalty(m, u):
+        return 3 * m.norm1(u - 0.1) + m.sum(m.pos(A @ u - 1))
+
+    x, v = rv.Variable(N, bounds=[-0.5, None]), cp.Variable(N)
+    inequality = rv.VariationalInequality((K - K.T) @ x + q + rv.exp(x), x, penalty(rv, x))
+    problem = rv.Problem(inequality, SETS[name](rv, x))
+    problem.solve("interior_point", tol=1e-8)
+    step = (u := x.value) - ((K - K.T) @ u + q + np.exp(u))
+    reference(cp.Problem(cp.Minimize(cp.sum_squares(v - step) / 2 + penalty(cp, v)), [v >= -0.5, *SETS[name](cp, v)]))
+    assert problem.status == "optimal" and problem.result.iterations <= 40
+    np.testing.assert_allclose(u, v.value, atol=1e-3)
+
+
 def test_auto_takes_them_where_the_units_differ_widely():
     x, targets = rv.Variable(3), np.array([2.0, 3.0, 4.0])
     rv.Problem(rv.VariationalInequality(rv.multiply([1e-4, 1, 1e4], rv.exp(x) - targets), x)).solve()
@@ -78,5 +93,5 @@ def test_an_oligopoly_that_starts_beside_the_pole_of_its_price(method):
 
 def test_a_set_that_is_no_polyhedron_is_refused_by_name():
     x = rv.Variable(N, name="x")
-    with pytest.raises(rv.MethodError, match=r"norm\(x, 2\) <= 1 is neither a bound nor a square"):
+    with pytest.raises(rv.MethodError, match=r"norm\(x, 2\) <= 1 is not made of bounds, kinks and squares"):
         rv.Problem(rv.VariationalInequality(rv.exp(x) + q, x), [rv.norm(x) <= 1]).solve("interior_point")
