@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....operators.arrays import Array, Indices, Mask, Numbers
+from ....operators.arrays import Array, Mask, Numbers
 from ....operators.fields import Gradient, summands
 from ....operators.form import Form
 from ....operators.functions import Separable
@@ -175,7 +175,7 @@ class _Path:
         n, near, F_near = self.n, self.y, self.force
         if not np.isfinite(F_near).all():
             raise np.linalg.LinAlgError("F is not finite at the start.")
-        if isinstance(self.system, GameSystem) and self._begin_game(self.system.other):
+        if isinstance(self.system, GameSystem) and self._begin_game(self.system):
             return
         slope = norm(self.system.times(probe(n)) + self.q[:n]) / np.sqrt(n)
         self.rho = slope or largest(self._slopes()) / self.length or 1.0
@@ -193,9 +193,9 @@ class _Path:
         self.z = size * length / self.t
         self.kinks.begin(self.y, size * length)
 
-    def _begin_game(self, weights: Indices) -> bool:
+    def _begin_game(self, game: GameSystem) -> bool:
         """Weights take their size from their constraints, as a step along their slopes would go far beyond them."""
-        self.rho = largest(self._slopes()) / self.length or 1.0
+        weights, self.rho = game.other, largest(self._slopes()) / self.length or 1.0
         system = self._factored(self.rho / _DAMPING**2 / self.units**2)
         x = (self.y + self._direction(*system, np.zeros(self.y.size), self._missing())[0])[: self.n]
         if not (length := float(np.abs(x[weights]).mean())):
@@ -208,6 +208,9 @@ class _Path:
         size = largest(self._slopes()[weights]) or self.rho * length
         self.rho, self.z = size / length, size * length / self.t
         self.kinks.begin(y, size * length)
+        if (bends := game.H.diagonal()).max() > 0:  # the other player's proximal term goes by its own curvature
+            rows = self.n + np.flatnonzero(abs(game.A_own).sum(axis=1))
+            self.units[np.concatenate([game.own, rows])] *= np.sqrt(self.rho / np.median(bends[bends > 0]))
         return True
 
     def step(self) -> None:

@@ -55,11 +55,13 @@ def test_the_system_is_that_of_the_jacobian(loss):
     np.testing.assert_allclose(problem.A @ dx - e * ds, g, atol=1e-9)
 
 
-def test_an_l1_penalty_leaves_exact_zeros():
+@pytest.mark.parametrize("unit", [1.0, 1e4])
+def test_an_l1_penalty_leaves_exact_zeros(unit):
     w, p, v = rv.Variable(D), rv.Variable(N, bounds=[0, 1 / 30]), cp.Variable(D)
-    problem = rv.Problem(rv.MinMax(p @ LOSSES["squares"](rv, w) + 0.3 * rv.norm1(w), [w], [p]), [rv.sum(p) == 1])
+    payoff = p @ rv.square(A @ w - unit * b) + 0.3 * unit * rv.norm1(w)
+    problem = rv.Problem(rv.MinMax(payoff, [w], [p]), [rv.sum(p) == 1])
     plain = cp.Problem(cp.Minimize(cp.sum_largest(LOSSES["squares"](cp, v), 30) / 30 + 0.3 * cp.norm1(v)))
-    assert problem.solve() == pytest.approx(reference(plain), rel=1e-5) and len(problem.result.stages) == 1
+    assert problem.solve() / unit**2 == pytest.approx(reference(plain), rel=1e-5) and len(problem.result.stages) == 1
     assert problem.result.stages[0][1] == CentralPath.reason and 0 < np.count_nonzero(w.value) < D
     np.testing.assert_array_equal(w.value == 0, np.abs(v.value) < 1e-6)
 
