@@ -121,7 +121,7 @@ class Chooser:
         while True:
             self.untried = [other for other in self.untried if other is not engine]
             stage = Stage(engine.method, reason, self._give_up(engine, resumable is not None), prices=self._listing)
-            stage.has_reserve = engine is self.path or (engine is self.interior and self.lifted in self.untried)
+            stage.has_reserve = engine is self.interior and self.lifted in self.untried
             yield stage
             if stage.status == "stalled" and not engine.method.every_step:
                 resumable = engine
@@ -129,7 +129,7 @@ class Chooser:
             reason = f"{engine.method.name} {outcome}, and this is the cheapest of the other methods"
             if engine is self.path and resumable is None:
                 engine = self._first()[0]
-            elif engine is self.interior and stage.has_reserve and self._cheapest(np.inf, [self.lifted]):
+            elif stage.has_reserve and self._cheapest(np.inf, [self.lifted]):
                 engine, reason = self.lifted, _LIFTED
             elif (following := self._cheapest(np.inf)) is None:
                 break
