@@ -20,8 +20,6 @@ _ASK_AGAIN = 3.0
 """A search that was cut short is repeated only when the work in question has grown by this factor."""
 _PER_LOSS = 1.5e4
 """The work that the cones of one smooth loss add to a Newton step."""
-_WEIGHTS_PER_LOSS = 4
-"""With more weights, as in a transport plan, the cones are a small part of the work, and the game takes more steps."""
 
 
 class Engine:
@@ -67,5 +65,4 @@ def spares_cones(game: Inclusion) -> bool:
     """Whether Newton steps on the game itself cost less than those on the cones that eliminating its weights brings."""
     if (bends := bends_of(game.F)) is None or CentralPath().obstacle(game):
         return False
-    losses = sum(bends.heights)
-    return bends.other.size <= _WEIGHTS_PER_LOSS * losses and GameSystem.step_work(game) <= _PER_LOSS * losses
+    return GameSystem.step_work(game) <= _PER_LOSS * sum(bends.heights)

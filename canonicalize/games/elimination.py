@@ -9,6 +9,7 @@ from ...modeling.constraints import Box, Constraint
 from ...modeling.conversion import as_expression
 from ...modeling.expression import Expression
 from ...modeling.leaves import Variable
+from ...modeling.nodes import Atom
 from ...modeling.tree import Evaluator, walk
 from ...modeling.weights import weigh
 from ...operators.arrays import Array, Numbers
@@ -18,6 +19,9 @@ from .closed_forms import gain_of
 from .conjugates import weighted
 from .covariances import split_off
 from .dual import Gain
+
+_WEIGHTS_PER_LOSS = 4
+"""With more weights, as in a transport plan, the losses' cones are a small part of the other player's problem."""
 
 
 def weighing_side(flat: Flat) -> int:
@@ -29,7 +33,7 @@ def weighing_side(flat: Flat) -> int:
 
 
 def weighs_smooth_losses(flat: Flat) -> bool:
-    """Whether one player is linear, the other's losses are smooth, and no constraint of either is curved."""
+    """Whether one player has a few linear weights for each smooth loss of the other, and no constraint is curved."""
     side, couplings = weighing_side(flat), [summand for summand in flat.summands if isinstance(summand, Coupling)]
     pairs = [(c.other, c.affine) if c.side == side else (c.affine, c.other) for c in couplings]
     terms = [summand for summand in flat.summands if isinstance(summand, Summand)]
@@ -38,7 +42,11 @@ def weighs_smooth_losses(flat: Flat) -> bool:
         term.node.is_affine() if term.side == side else term.node.smooth or term.node.is_pwl() for term in terms
     )
     is_flat = all(isinstance(r.constraint, Box) and r.constraint.expr.is_pwl() for r in flat.requirements)
-    return is_smooth and is_flat and not all(loss.is_affine() for _, loss in pairs)
+    curves = sum(
+        node.size for node in walk([loss for _, loss in pairs]) if isinstance(node, Atom) and not node.constant
+    )
+    count = sum(variable.size for variable, own in flat.variables if own == side)
+    return is_smooth and is_flat and 0 < count <= _WEIGHTS_PER_LOSS * curves
 
 
 class Elimination:

@@ -93,7 +93,7 @@ class Lagrangian(Field):
         return sum(dot(left(work), right(work)) for left, right in self.products)
 
     @cached_property
-    def bends(self) -> Bends | None:  # type: ignore[override]
+    def bends(self) -> Bends | None:
         if not all(isinstance(node.function, Separable) and node.count == node.function.size for node in self.nodes):
             return None
         read = np.zeros(self.size + sum(node.count for node in self.nodes))
@@ -126,7 +126,7 @@ class _Derivatives:
     def _pairs(self) -> tuple[Array, Matrix]:
         """G as such matrices."""
         sides = [[sp.csc_array(side.map.matrix()) for side in pair] for pair in self.field.products]
-        across = sum(a[:, self.other].T @ b + b[:, self.other].T @ a for a, b in sides)
+        across: Matrix = sum(a[:, self.other].T @ b + b[:, self.other].T @ a for a, b in sides)
         return dense(across[:, self.own]), sp.csr_array(across[:, self.field.size :])
 
     def __call__(self, x: Array) -> Jacobian:

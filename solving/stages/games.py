@@ -48,7 +48,7 @@ class WithGames(InMemory):
         """Whether auto takes Newton steps on the game as it stands."""
         if backend is not None or self._reduced is None or not weighs_smooth_losses(self._reduced.flat()):
             return False
-        return spares_cones(self.source().inclusion(CentralPath.form))
+        return spares_cones(self.source().inclusion(replace(CentralPath.form, scale=False)))
 
     def first_stage(self, backend: Backend | None) -> tuple[Inclusion, Stage]:
         if self._is_smooth(backend):
