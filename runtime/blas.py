@@ -16,7 +16,8 @@ _SERIAL = "disabled", "sequential"
 
 _lock = threading.Lock()
 _users = 0
-_limit: Any = None
+_held: list[tuple[Any, int]] = []
+"""Each library that was set to one thread, and its own number."""
 _allowed = math.inf
 
 
@@ -27,16 +28,25 @@ def _controller() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _present() -> float:
+def _threads() -> list[tuple[Any, int]]:
     """A BLAS that was built without threads, as SCS brings one, always says 1."""
     threaded = (lib for lib in _controller().lib_controllers if getattr(lib, "threading_layer", "") not in _SERIAL)
-    return max((library.num_threads or math.inf for library in threaded), default=math.inf)
+    return [(library, library.num_threads) for library in threaded]
+
+
+def _most(threads: list[tuple[Any, int]]) -> float:
+    return max((count or math.inf for _, count in threads), default=math.inf)
+
+
+def _restore() -> None:
+    for library, count in _held:
+        library.set_num_threads(count)
 
 
 def allowed_threads() -> float:
     """The user's limit on BLAS, as `threadpoolctl` sets it, apart from our own."""
     with _lock:
-        return _allowed if _users else _present()
+        return _allowed if _users else _most(_threads())
 
 
 def is_held() -> bool:
@@ -46,14 +56,16 @@ def is_held() -> bool:
 
 def _count(change: int) -> None:
     """The setting is the process's, so solves in several threads share it, and the last one restores it."""
-    global _users, _limit, _allowed
+    global _users, _held, _allowed
     with _lock:
         if _users == 0:
-            _allowed = _present()
-            _limit = _controller().limit(limits=1)
+            _allowed = _most(threads := _threads())
+            _held = [(library, count) for library, count in threads if count and count > 1]
+            for library, _ in _held:
+                library.set_num_threads(1)
         _users += change
         if _users == 0:
-            _limit.restore_original_limits()
+            _restore()
 
 
 @contextmanager
@@ -80,7 +92,7 @@ def _after_fork() -> None:
     """The solves that hold the limit, and perhaps the lock, stay behind in the parent."""
     global _lock, _users
     if _users:
-        _limit.restore_original_limits()
+        _restore()
     _lock, _users = threading.Lock(), 0
 
 

@@ -107,7 +107,7 @@ def test_a_fork_during_a_solve_gets_its_blas_back():
         pool.submit(hold)
         holding.wait()
         if not (child := os.fork()):
-            os._exit(int(blas._present()))
+            os._exit(int(blas._most(blas._threads())))
         done.set()
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 2
 
