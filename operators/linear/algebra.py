@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ...runtime.caching import cached_property, while_held
 from ..arrays import Array, Indices, Matrix, Numbers
-from .base import LinearMap
+from .base import Adjoint, LinearMap
 from .compressed import add_into, as_compressed, piled, product, relabelled, repeated, rescaled, summed
 from .matrices import SPARSE_COST, Dense, Sparse, dense, is_mostly_full
 from .simple import Diagonal, Selection
@@ -231,7 +231,8 @@ class Batched(LinearMap):
     def __init__(self, inner: LinearMap, count: int, from_left: bool) -> None:
         self.inner, self.count, self.from_left = inner, count, from_left
         self.shape = inner.shape[0] * count, inner.shape[1] * count
-        self.cost = count * inner.cost / (min(count, 4) if isinstance(inner, Dense) else 1)
+        is_stored = isinstance(inner.inner if isinstance(inner, Adjoint) else inner, Dense | Sparse)
+        self.cost = count * inner.cost / (min(count, 4) if is_stored else 1)
         self.cost += _BATCH_PASSES * sum(self.shape) + 2 * CALL_COST
         is_small = isinstance(inner, Dense) and inner.entries <= _FOLD_DENSE
         self.entries = count * (np.count_nonzero(inner.matrix()) if is_small else inner.entries)
