@@ -26,6 +26,8 @@ _BYTES_PER_TIE_ENTRY = 80
 """A matrix's coefficients, their scaled images, and the copies that a product makes."""
 _NEAR = 1e-3
 """The objective is first evaluated when the gap and the residuals have fallen by this factor."""
+_CLOSE = 2.0
+"""Once the gap is a small part of it, it is evaluated again only within this many times the tolerance."""
 _PATIENCE, _PROGRESS = 8, 0.8
 """The iteration ends when so many steps have not cut the gap or the residuals by this factor."""
 CLEAR_OF_CORNERS = 1e-2
@@ -108,7 +110,7 @@ class InteriorPoint(Backend):
             raise MemoryError("The matrix of interior_point's Newton step would not fit in memory.")
         points = iterates(program, plan.build(), rho := stiffness(problem), start.tol)
         first, worth = next(points, None), np.inf
-        best, idle, is_within = [1.0, 1.0], 0, False
+        best, idle, is_within, is_known = [1.0, 1.0], 0, False, False
         share = start.tol * (CLEAR_OF_CORNERS if _has_corners(problem) else 1.0)
         for point in points:
             assert first is not None
@@ -118,8 +120,9 @@ class InteriorPoint(Backend):
             for k, error in enumerate(errors):
                 if error < _PROGRESS * best[k] and best[k] > _SPENT:
                     best[k], idle = error, 0
-            if max(errors) <= _NEAR and point.gap <= worth * start.tol**0.5:
+            if max(errors) <= _NEAR and point.gap <= worth * (_CLOSE * start.tol if is_known else start.tol**0.5):
                 worth = abs(program.problem.objective(program.unknowns(point.y)))
+                is_known = point.gap <= worth * start.tol**0.5
             is_within, was_within = point.gap <= start.tol * worth < np.inf, is_within
             is_near = was_within or point.gap <= share * worth < np.inf
             is_near |= max(errors) <= start.tol**2 or idle == _PATIENCE
