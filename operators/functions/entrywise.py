@@ -112,6 +112,9 @@ def _held(distance: float, near: float, allowance: float) -> float:
 
 @exact_kernel
 def _yielding(room: float, hardest: float, allowance: float) -> float:
-    """That of a slope inside an interval of slopes, which may change by the room that is left."""
-    curvature = 0.0 if room < 0 else room * room / allowance
+    """That of a slope inside an interval of slopes, which may change by the room that is left.
+
+    To use all of it costs the whole allowance, since nothing resists a move beyond that.
+    """
+    curvature = 0.0 if room < 0 else room * room / (2 * allowance)
     return curvature if curvature < hardest else hardest
