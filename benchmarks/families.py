@@ -16,17 +16,13 @@ _LONGEST, _PATIENCE = 20.0, 4
 """A rival gets the second times the seconds that the family's method took."""
 
 
-def bends(W):
-    return sum(rv.sum(rv.abs(rv.diff(W, 2, axis=axis))) for axis in (0, 1))
-
-
-def image_classifier(roughness, side=64, samples=8000):
-    """A logistic loss of a sparse matrix, with ℓ1 and a roughness: too large to factor, and with no joint prox."""
+def image_classifier(side=64, samples=8000):
+    """A logistic loss of a sparse matrix, with ℓ1 and total variation: too large to factor, and with no joint prox."""
     rng, W = np.random.default_rng(0), rv.Variable((side, side))
     A, truth = sp.random_array((samples, W.size), density=0.01, rng=rng, format="csr"), np.zeros(W.shape)
     truth[10:30, 15:40], truth[40:55, 5:25] = 2, -3
     margins = rv.multiply(np.sign(A @ truth.ravel() + rng.standard_normal(samples)), A @ rv.vec(W, order="C"))
-    return rv.Problem(rv.Minimize(rv.sum(rv.logistic(-margins)) + 0.2 * rv.sum(rv.abs(W)) + 0.2 * roughness(W)))
+    return rv.Problem(rv.Minimize(rv.sum(rv.logistic(-margins)) + 0.2 * rv.sum(rv.abs(W)) + 0.2 * rv.tv(W)))
 
 
 def lasso_on_a_subspace(n=1000, p=1500, m=100):
@@ -44,8 +40,7 @@ def nonlinear_complementarity(n=500):
 
 CASES = {
     "fista": partial(WORKLOADS["lasso"], rv),
-    "nested_fista": partial(image_classifier, rv.tv),
-    "pd3o": partial(image_classifier, bends),
+    "nested_fista": image_classifier,
     "douglas_rachford": partial(WORKLOADS["graphical_lasso"], rv),
     "partial_inverse": lasso_on_a_subspace,
     "pd_extrapolation": nonlinear_complementarity,
