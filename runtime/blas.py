@@ -49,11 +49,6 @@ def allowed_threads() -> float:
         return _allowed if _users else _most(_threads())
 
 
-def is_held() -> bool:
-    """Whether BLAS is kept to one thread, so that our own may share its work."""
-    return _users > 0
-
-
 def _count(change: int) -> None:
     """The setting is the process's, so solves in several threads share it, and the last one restores it."""
     global _users, _held, _allowed

@@ -1,12 +1,13 @@
 """The weighted Gram matrix of a dense matrix, with its rows shared among threads."""
 
 import math
+from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
 from numpy import uint64 as u
 
-from ...runtime.blas import is_held
+from ...runtime.blas import single_threaded
 from ...runtime.clock import checkpoint
 from ...runtime.jit import bare_kernel, blas_routine, usual
 from ...runtime.threads import run_all, threads_for
@@ -26,16 +27,17 @@ def add_gram(lower: Array, M: Array, w: Array) -> None:
     if not M.size:
         return
     work, chunk = BLOCKED * m * n * n / 2, min(max(_CACHED_ENTRIES // n, _LEAST_ROWS), m)
-    threads = max(min(threads_for(work / _PASS), 2 * m // n), 1) if is_held() else 1  # each has a matrix to add to
+    threads = max(min(threads_for(work / _PASS), 2 * m // n), 1)  # each has a matrix to add to
     sums = [lower.T, *np.zeros((threads - 1, n, n))]
     rooms = [(np.empty(chunk * (n + 1) + 2), np.empty(6, dtype=np.int32), total) for total in sums]
     pieces = threads * min(math.ceil(work / PIECE), math.ceil(m / chunk))
     stored, w = np.ascontiguousarray(M.T if is_turned else M), usual(w, float)
     parts = list(pairwise(m * k // pieces for k in range(pieces + 1)))
-    for first in range(0, pieces, threads):
-        checkpoint()
-        own = zip(parts[first:], rooms, strict=False)
-        run_all(_add_rows, [(*rows, chunk, stored, is_turned, w, *room) for rows, room in own])
+    with single_threaded() if threads > 1 else nullcontext():  # its own threads gain nothing on narrow chunks
+        for first in range(0, pieces, threads):
+            checkpoint()
+            own = zip(parts[first:], rooms, strict=False)
+            run_all(_add_rows, [(*rows, chunk, stored, is_turned, w, *room) for rows, room in own])
     for total in sums[1:]:
         lower += total.T
 
