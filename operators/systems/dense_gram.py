@@ -33,7 +33,7 @@ def add_gram(lower: Array, M: Array, w: Array) -> None:
     pieces = threads * min(math.ceil(work / PIECE), math.ceil(m / chunk))
     stored, w = np.ascontiguousarray(M.T if is_turned else M), usual(w, float)
     parts = list(pairwise(m * k // pieces for k in range(pieces + 1)))
-    with single_threaded() if threads > 1 else nullcontext():  # its own threads gain nothing on narrow chunks
+    with single_threaded() if m >= n else nullcontext():  # its own threads gain nothing on narrow chunks
         for first in range(0, pieces, threads):
             checkpoint()
             own = zip(parts[first:], rooms, strict=False)
